@@ -1,0 +1,58 @@
+// Package testenv finds what tests need from outside the repository.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Missing skips the test for want of something, or fails it under .ci/run,
+// which installs everything.
+func Missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("SYMINDEX_TEST_STRICT") != "" {
+		t.Fatalf("%s is missing", what)
+	}
+	t.Skipf("%s is missing", what)
+}
+
+// Tool returns the path of a program.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Missing(t, name)
+	}
+	return path
+}
+
+// Corpus returns a path in the folder of real binaries that SYMINDEX_CORPUS names.
+func Corpus(t testing.TB, elem ...string) string {
+	t.Helper()
+	return external(t, "SYMINDEX_CORPUS", elem)
+}
+
+// Codecs returns a path in the folder of protocol samples that SYMINDEX_CODECS names.
+func Codecs(t testing.TB, elem ...string) string {
+	t.Helper()
+	return external(t, "SYMINDEX_CODECS", elem)
+}
+
+// external skips even under .ci/run: these files are not ours to install.
+func external(t testing.TB, variable string, elem []string) string {
+	t.Helper()
+	root := os.Getenv(variable)
+	if root == "" {
+		t.Skipf("%s is not set", variable)
+	}
+	return filepath.Join(append([]string{root}, elem...)...)
+}
+
+// Fixture returns a path in the repository's testdata folder.
+func Fixture(elem ...string) string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(append([]string{filepath.Dir(file), "..", "..", "testdata"}, elem...)...)
+}

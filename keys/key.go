@@ -1,0 +1,133 @@
+// Package keys builds, parses and folds the keys of the Simple Symbol Query
+// Protocol (SSQP): name/id/name. It does no I/O and knows no file format.
+package keys
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// maxSegment is the longest file name, in bytes, that common file systems hold.
+const maxSegment = 255
+
+// pdzSegment is the extra segment in the key of a compressed PDB.
+const pdzSegment = "msfz0"
+
+// A Key names one file in a symbol store. Every Key but the zero one is a safe
+// relative path. Keys match in any letter case: compare their [Key.Path].
+type Key struct {
+	text string
+}
+
+// Parse checks the form of a key and keeps its letter case.
+func Parse(text string) (Key, error) {
+	if err := validate(text); err != nil {
+		return Key{}, fmt.Errorf("invalid key %q: %w", text, err)
+	}
+	return Key{text}, nil
+}
+
+// String returns the key as it was built or parsed. The constructors use the
+// letter case of the SSQP conventions.
+func (k Key) String() string { return k.text }
+
+// Path returns the key in lower case, which is where a store holds the file.
+func (k Key) Path() string { return Fold(k.text) }
+
+// IsZero reports whether k is the zero Key.
+func (k Key) IsZero() bool { return k.text == "" }
+
+// Name returns the first segment, in lower case.
+func (k Key) Name() string {
+	name, _, _ := strings.Cut(k.text, "/")
+	return Fold(name)
+}
+
+// ID returns the second segment, in lower case.
+func (k Key) ID() string {
+	_, rest, _ := strings.Cut(k.text, "/")
+	id, _, _ := strings.Cut(rest, "/")
+	return Fold(id)
+}
+
+// File returns the last segment, in lower case.
+func (k Key) File() string {
+	return Fold(k.text[strings.LastIndexByte(k.text, '/')+1:])
+}
+
+// MarshalText returns the key as [Key.String] does.
+func (k Key) MarshalText() ([]byte, error) { return []byte(k.text), nil }
+
+// UnmarshalText parses a key as [Parse] does.
+func (k *Key) UnmarshalText(text []byte) (err error) {
+	*k, err = Parse(string(text))
+	return err
+}
+
+// Fold returns the lower-case form that all letter cases of s share.
+func Fold(s string) string {
+	for i := range len(s) {
+		if s[i] >= utf8.RuneSelf {
+			return strings.Map(foldRune, s)
+		}
+	}
+	return strings.ToLower(s)
+}
+
+// foldRune goes through upper case so that letters with two lower-case forms
+// (σ and ς) meet. Unicode case folding keeps the dotless ı apart from i.
+func foldRune(r rune) rune {
+	if r == 'ı' {
+		return r
+	}
+	return unicode.ToLower(unicode.ToUpper(r))
+}
+
+func validate(text string) error {
+	slashes := strings.Count(text, "/")
+	if slashes != 2 && slashes != 3 {
+		return errors.New("a key has the form name/id/name")
+	}
+	index := 0
+	for segment := range strings.SplitSeq(text, "/") {
+		if err := validateSegment(segment); err != nil {
+			return err
+		}
+		if index == 0 && isReserved(Fold(segment)) {
+			return errors.New("the name .symindex is reserved for the store itself")
+		}
+		if slashes == 3 && index == 2 && Fold(segment) != pdzSegment {
+			return errors.New("a key has the form name/id/name")
+		}
+		// A file of this name would take the place of a compressed PDB's folder.
+		if slashes == 2 && index == 2 && Fold(segment) == pdzSegment {
+			return errors.New("the name msfz0 is reserved for compressed PDBs")
+		}
+		index++
+	}
+	return nil
+}
+
+func validateSegment(segment string) error {
+	switch {
+	case segment == "" || segment == "." || segment == "..":
+		return errors.New(`a part is empty, "." or ".."`)
+	case !utf8.ValidString(segment):
+		return errors.New("a part is not UTF-8")
+	case len(segment) > maxSegment/2 && len(Fold(segment)) > maxSegment:
+		return fmt.Errorf("a part is longer than %d bytes", maxSegment)
+	case strings.ContainsFunc(segment, func(r rune) bool { return r == '\\' || r == '/' || unicode.IsControl(r) }):
+		return errors.New("a part holds a slash, a backslash or a control character")
+	}
+	return nil
+}
+
+// isReserved also knows the other spellings of .symindex on Windows, which
+// drops trailing dots and spaces and gives folders short names.
+func isReserved(name string) bool {
+	name = strings.TrimRight(name, ". ")
+	return name == ".symindex" || strings.HasPrefix(name, "symind~") || strings.HasPrefix(name, ".symindex:")
+}

@@ -1,0 +1,53 @@
+package keys
+
+import (
+	"fmt"
+	"path"
+	"strings"
+)
+
+// IsRuntime reports whether a file name is that of the .NET runtime.
+func IsRuntime(name string) bool {
+	switch Fold(name) {
+	case "coreclr.dll", "libcoreclr.so", "libcoreclr.dylib":
+		return true
+	}
+	return false
+}
+
+// IsRuntimeHelper reports whether a file name is that of one of the libraries
+// that a debugger loads to inspect the .NET runtime. Windows builds also have
+// long names, such as mscordaccore_amd64_amd64_8.0.23.53103.dll.
+func IsRuntimeHelper(name string) bool {
+	name = Fold(name)
+	ext := path.Ext(name)
+	stem := strings.TrimSuffix(name, ext)
+	switch ext {
+	case ".dll":
+		if strings.HasPrefix(stem, "mscordaccore_") || strings.HasPrefix(stem, "sos_") || stem == "sos.netcore" {
+			return true
+		}
+	case ".so", ".dylib":
+		stem = strings.TrimPrefix(stem, "lib")
+	default:
+		return false
+	}
+	return stem == "mscordaccore" || stem == "mscordbi" || stem == "sos"
+}
+
+// RuntimeHelper returns the key under which a debugger asks for the helper
+// library name, given the image key of the runtime that it belongs to.
+func RuntimeHelper(name string, runtime Key) (Key, error) {
+	id := runtime.ID()
+	switch runtime.Kind() {
+	case KindPE:
+		id = strings.ToUpper(id[:8]) + id[8:]
+	case KindELF:
+		id = elfHelperPrefix + strings.TrimPrefix(id, elfPrefix)
+	case KindMachO:
+		id = machHelper + strings.TrimPrefix(id, machPrefix)
+	default:
+		return Key{}, fmt.Errorf("%s is not the key of a runtime image", runtime)
+	}
+	return build(name, id, name)
+}
