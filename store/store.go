@@ -57,9 +57,9 @@ type Store interface {
 	// An error is the last thing yielded.
 	List(ctx context.Context, prefix string) iter.Seq2[Info, error]
 
-	// Sync makes every change that has returned durable, and every object that
-	// this Store has described since the last Sync, whoever wrote it.
-	Sync(ctx context.Context) error
+	// Sync makes the presence or absence of the named objects survive a power
+	// cut, whichever process wrote or deleted them.
+	Sync(ctx context.Context, names ...string) error
 
 	// Leftovers names what interrupted writers left behind (temporary files,
 	// multipart uploads), and removes it if asked. It never touches the work of
@@ -82,6 +82,7 @@ type Info struct {
 	SHA256     Digest // of the original bytes; zero where the store does not keep it
 	Version    string // differs when the content does; printable ASCII without quotes
 	ModTime    time.Time
+	Links      int // how many names share these stored bytes; zero where none can
 }
 
 // PutOptions says what is written and when.

@@ -13,15 +13,27 @@ import (
 // until the next Read, which decompresses up to the new place. The last bytes
 // are held back until the checksum is right, so damage never looks complete.
 func Expand(stored io.ReadSeekCloser, size int64) io.ReadSeekCloser {
-	return &expander{stored: stored, size: size}
+	return &expander{stored: &source{ReadSeekCloser: stored}, size: size}
 }
 
 type expander struct {
-	stored io.ReadSeekCloser
+	stored *source
 	z      *gzip.Reader
 	size   int64
 	at     int64 // where z stands
 	want   int64 // where the next Read starts
+}
+
+// A source remembers its own failure: a broken download is not damage.
+type source struct {
+	io.ReadSeekCloser
+	failed bool
+}
+
+func (s *source) Read(p []byte) (int, error) {
+	n, err := s.ReadSeekCloser.Read(p)
+	s.failed = s.failed || err != nil && !errors.Is(err, io.EOF)
+	return n, err
 }
 
 func (e *expander) Read(p []byte) (int, error) {
@@ -30,7 +42,8 @@ func (e *expander) Read(p []byte) (int, error) {
 	}
 	n, err := e.read(p)
 	var corrupt flate.CorruptInputError
-	if errors.Is(err, io.EOF) || errors.Is(err, gzip.ErrChecksum) || errors.Is(err, gzip.ErrHeader) || errors.As(err, &corrupt) {
+	ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	if !e.stored.failed && (ended || errors.Is(err, gzip.ErrChecksum) || errors.Is(err, gzip.ErrHeader) || errors.As(err, &corrupt)) {
 		return 0, fmt.Errorf("%w: %s", ErrDamaged, err.Error())
 	}
 	return n, err

@@ -1,0 +1,202 @@
+// Package disk keeps a store in a folder. A plain object is the file at its
+// name; a compressed one is the file at its name below .symindex/gzip.
+// Symbolic links in the folder are not followed.
+package disk
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/internal/gzfile"
+)
+
+const (
+	metaDir  = ".symindex"
+	gzipDir  = metaDir + "/gzip"
+	tempDir  = metaDir + "/tmp"
+	locksDir = metaDir + "/locks"
+)
+
+// A Store is a store in a folder. Any number of processes may share one.
+type Store struct {
+	root      string // absolute, with no symbolic link in it
+	temps     temps
+	formatted atomic.Bool // .symindex has been seen
+}
+
+var _ store.Store = (*Store)(nil)
+
+// Open opens the store in an existing folder. It writes nothing.
+func Open(dir string) (*Store, error) {
+	root, err := filepath.Abs(dir)
+	if err == nil {
+		root, err = filepath.EvalSymlinks(root)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("store %s: %w", dir, fs.ErrNotExist)
+	} else if err != nil {
+		return nil, fmt.Errorf("store %s: %w", dir, err)
+	}
+	if info, err := os.Stat(root); err != nil || !info.IsDir() {
+		return nil, fmt.Errorf("store %s: not a folder", dir)
+	}
+	s := &Store{root: root}
+	s.temps.dir = s.path(tempDir)
+	s.formatted.Store(exists(s.path(metaDir)))
+	return s, nil
+}
+
+// Create opens the store in a folder, which it makes if need be.
+func Create(dir string) (*Store, error) {
+	var made []string
+	for d := filepath.Clean(dir); !exists(d) && d != filepath.Dir(d); d = filepath.Dir(d) {
+		made = append(made, d)
+	}
+	if len(made) > 0 {
+		if err := os.MkdirAll(dir, 0o777); err != nil {
+			return nil, fmt.Errorf("create store: %w", err)
+		}
+	}
+	for _, d := range made {
+		if err := syncDir(filepath.Dir(d)); err != nil && !errors.Is(err, fs.ErrPermission) {
+			return nil, fmt.Errorf("create store: %w", err)
+		}
+	}
+	return Open(dir)
+}
+
+// Dir returns the absolute path of the store's folder.
+func (s *Store) Dir() string { return s.root }
+
+func (s *Store) path(name string) string {
+	return s.root + string(filepath.Separator) + filepath.FromSlash(name)
+}
+
+// storedName returns where the plain or the compressed form of an object lives.
+func storedName(name string, gzip bool) string {
+	if gzip {
+		return gzipDir + "/" + name
+	}
+	return name
+}
+
+func validName(name string) bool {
+	_, err := filepath.Localize(name)
+	return err == nil && name != "."
+}
+
+// Open implements [store.Reader]. The Body is an *os.File.
+func (s *Store) Open(_ context.Context, name string) (*store.Object, error) {
+	if !validName(name) {
+		return nil, store.ErrNotFound
+	}
+	object, err := s.openForm(name, false)
+	if !errors.Is(err, store.ErrNotFound) {
+		return object, err
+	}
+	if !exists(s.path(gzipDir)) {
+		return nil, s.absent()
+	}
+	if object, err = s.openForm(name, true); !errors.Is(err, store.ErrNotFound) {
+		return object, err
+	}
+	// A writer may have just put the plain form in place of the compressed one.
+	return s.openForm(name, false)
+}
+
+// absent tells a missing object from a store that has been moved or unmounted.
+func (s *Store) absent() error {
+	if exists(s.path(metaDir)) {
+		if !s.formatted.Load() {
+			s.formatted.Store(true)
+		}
+		return store.ErrNotFound
+	}
+	if !s.formatted.Load() && exists(s.root) {
+		return store.ErrNotFound
+	}
+	return fmt.Errorf("store %s is gone (unmounted or moved?)", s.root)
+}
+
+func (s *Store) openForm(name string, gzip bool) (*store.Object, error) {
+	file, err := openBeneath(s.root, storedName(name, gzip))
+	if isAbsence(err) {
+		return nil, store.ErrNotFound
+	} else if err != nil {
+		return nil, err
+	}
+	info, err := describeFile(file, name, gzip)
+	if err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return &store.Object{Info: info, Body: file}, nil
+}
+
+func describeFile(file *os.File, name string, gzip bool) (store.Info, error) {
+	stat, err := file.Stat()
+	if err != nil {
+		return store.Info{}, err
+	}
+	if !stat.Mode().IsRegular() {
+		return store.Info{}, store.ErrNotFound
+	}
+	info := describe(name, stat, gzip)
+	if gzip {
+		if info.Size, info.SHA256, err = gzfile.ReadHeader(file); err != nil {
+			return store.Info{}, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	return info, nil
+}
+
+func describe(name string, stat fs.FileInfo, gzip bool) store.Info {
+	inode, links := identity(stat)
+	version := strconv.AppendInt(make([]byte, 0, 64), stat.ModTime().UnixNano(), 16)
+	version = strconv.AppendInt(append(version, '-'), stat.Size(), 16)
+	version = strconv.AppendUint(append(version, '-'), inode, 16)
+	return store.Info{
+		Name: name, Size: stat.Size(), StoredSize: stat.Size(), Gzip: gzip,
+		Version: string(version), ModTime: stat.ModTime(), Links: links,
+	}
+}
+
+// Stat implements [store.Reader].
+func (s *Store) Stat(ctx context.Context, name string) (store.Info, error) {
+	object, err := s.Open(ctx, name)
+	if err != nil {
+		return store.Info{}, err
+	}
+	return object.Info, object.Body.Close()
+}
+
+// openInRoot is the portable way to open a file without following links.
+func openInRoot(root, name string) (*os.File, error) {
+	path := root
+	var last fs.FileInfo
+	for segment := range strings.SplitSeq(name, "/") {
+		path = filepath.Join(path, segment)
+		var err error
+		if last, err = os.Lstat(path); err != nil {
+			return nil, err
+		}
+		if !last.IsDir() && !last.Mode().IsRegular() {
+			return nil, fs.ErrNotExist
+		}
+	}
+	return os.OpenInRoot(root, filepath.FromSlash(name))
+}
+
+func isAbsence(err error) bool {
+	return err != nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) ||
+		errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENAMETOOLONG) || isBadName(err))
+}

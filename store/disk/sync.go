@@ -1,0 +1,43 @@
+package disk
+
+import (
+	"context"
+	"path"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// manyDirs is where one flush of the file system beats a flush of each folder.
+const manyDirs = 256
+
+// Sync implements [store.Store]. A file's bytes are durable before it has a
+// name, so what remains is the folders that lead to it.
+func (s *Store) Sync(_ context.Context, names ...string) error {
+	compressed := exists(s.path(gzipDir))
+	dirs := map[string]bool{}
+	add := func(stored string) {
+		for dir := path.Dir(stored); !dirs[dir]; dir = path.Dir(dir) {
+			dirs[dir] = true
+		}
+	}
+	for _, name := range names {
+		add(name)
+		if compressed {
+			add(storedName(name, true))
+		}
+	}
+	if len(dirs) > manyDirs && syncFileSystem(s.root) == nil {
+		return nil
+	}
+	var group errgroup.Group
+	group.SetLimit(16)
+	for dir := range dirs {
+		group.Go(func() error {
+			if err := syncDir(s.path(dir)); !isAbsence(err) {
+				return err
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}

@@ -1,0 +1,18 @@
+//go:build !linux
+
+package disk
+
+import (
+	"errors"
+	"os"
+)
+
+func openBeneath(root, name string) (*os.File, error) { return openInRoot(root, name) }
+
+// exists errs towards true, so that the caller goes on and meets the real error.
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !isAbsence(err)
+}
+
+func syncFileSystem(string) error { return errors.ErrUnsupported }

@@ -1,0 +1,274 @@
+package disk
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/internal/gzfile"
+)
+
+// lockCount is part of the store format: all writers must pick the same lock.
+const lockCount = 64
+
+var buffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
+
+// Put implements [store.Store].
+func (s *Store) Put(ctx context.Context, name string, content io.Reader, opts store.PutOptions) (store.Info, error) {
+	temp, release, err := s.temps.next()
+	if err != nil {
+		return store.Info{}, err
+	}
+	defer release()
+
+	size := opts.Size
+	if opts.Compress {
+		compressed := gzfile.Compress(content, opts.Size, opts.SHA256)
+		defer compressed.Close()
+		content, size = compressed, -1
+	}
+	if err := writeFile(ctx, temp, content, size); err != nil {
+		return store.Info{}, err
+	}
+	if !opts.When.Absent {
+		// The kernel's clock is coarse and inodes are reused, so two quick
+		// replacements could otherwise share a Version.
+		_ = os.Chtimes(temp, time.Time{}, time.Now())
+	}
+	info, err := s.install(temp, name, opts.Compress, opts.When)
+	if err == nil && opts.Compress {
+		info.Size, info.SHA256 = opts.Size, opts.SHA256
+	}
+	return info, err
+}
+
+// writeFile makes a durable file. A size of -1 accepts any length.
+func writeFile(ctx context.Context, path string, content io.Reader, size int64) (err error) {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if closeErr := file.Close(); err == nil {
+			err = closeErr
+		}
+	}()
+	buffer := buffers.Get().(*[256 << 10]byte)
+	defer buffers.Put(buffer)
+	written, err := io.CopyBuffer(cancelWriter{ctx, file}, struct{ io.Reader }{content}, buffer[:])
+	if err != nil {
+		return err
+	}
+	if size >= 0 && written != size {
+		return fmt.Errorf("content has %d bytes, not the %d announced", written, size)
+	}
+	return file.Sync()
+}
+
+type cancelWriter struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (c cancelWriter) Write(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return c.w.Write(p)
+}
+
+// Copy implements [store.Store] with a hard link, or a copy where that fails.
+func (s *Store) Copy(ctx context.Context, from store.Info, to string, when store.Condition) (store.Info, error) {
+	source, err := s.Open(ctx, from.Name)
+	if err != nil {
+		return store.Info{}, err
+	}
+	defer source.Body.Close()
+	if source.Version != from.Version {
+		return store.Info{}, store.ErrNotFound
+	}
+	temp, release, err := s.temps.next()
+	if err != nil {
+		return store.Info{}, err
+	}
+	defer release()
+
+	if os.Link(s.path(storedName(from.Name, source.Gzip)), temp) != nil {
+		if err := writeFile(ctx, temp, source.Body, source.StoredSize); err != nil {
+			return store.Info{}, err
+		}
+	} else if linked, err := os.Lstat(temp); err != nil {
+		return store.Info{}, err
+	} else if describe(to, linked, source.Gzip).Version != from.Version {
+		return store.Info{}, store.ErrNotFound
+	}
+	info, err := s.install(temp, to, source.Gzip, when)
+	if err == nil {
+		info.Size, info.SHA256 = source.Size, source.SHA256
+	}
+	return info, err
+}
+
+// install moves a finished temporary file to its name.
+func (s *Store) install(temp, name string, gzip bool, when store.Condition) (store.Info, error) {
+	if !validName(name) {
+		return store.Info{}, fmt.Errorf("%q is not a valid file name on this system", name)
+	}
+	stat, err := os.Lstat(temp)
+	if err != nil {
+		return store.Info{}, err
+	}
+	lock, err := s.lock(name)
+	if err != nil {
+		return store.Info{}, err
+	}
+	defer lock.Close()
+
+	current, found, err := s.current(name)
+	switch {
+	case err != nil:
+		return store.Info{}, err
+	case when.Absent && found, when.Version != "" && current.Version != when.Version:
+		return store.Info{}, store.ErrChanged
+	}
+	stored := storedName(name, gzip)
+	if err := s.move(temp, stored, when.Absent); err != nil {
+		return store.Info{}, err
+	}
+	if found && current.Gzip != gzip {
+		// The old form goes only once the new one is safe.
+		if err := s.Sync(context.Background(), name); err != nil {
+			return store.Info{}, err
+		}
+		if err := s.remove(storedName(name, current.Gzip)); err != nil {
+			return store.Info{}, err
+		}
+	}
+	return describe(name, stat, gzip), nil
+}
+
+// current describes the form that readers get, without reading it.
+func (s *Store) current(name string) (info store.Info, found bool, err error) {
+	for _, gzip := range []bool{false, true} {
+		stat, err := os.Lstat(s.path(storedName(name, gzip)))
+		switch {
+		case err == nil && !stat.Mode().IsRegular():
+			return info, false, fmt.Errorf("%s is in the way: it is not a regular file", s.path(storedName(name, gzip)))
+		case err == nil:
+			return describe(name, stat, gzip), true, nil
+		case !isAbsence(err):
+			return info, false, err
+		}
+	}
+	return info, false, nil
+}
+
+// move tries again when a deletion elsewhere takes the empty folder away.
+func (s *Store) move(temp, stored string, exclusive bool) (err error) {
+	target := s.path(stored)
+	for range 100 {
+		if err = s.makeDirs(path.Dir(stored)); err == nil {
+			err = moveOnce(temp, target, exclusive)
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	return err
+}
+
+// moveOnce prefers a link for a new name: it refuses to replace a file even on
+// a share whose locks do not reach other machines.
+func moveOnce(temp, target string, exclusive bool) error {
+	if exclusive {
+		err := os.Link(temp, target)
+		if errors.Is(err, fs.ErrExist) {
+			return store.ErrChanged
+		} else if err == nil || errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return os.Rename(temp, target)
+}
+
+// makeDirs makes the folders of a name, and refuses to pass through a link.
+func (s *Store) makeDirs(dir string) error {
+	if dir == "." {
+		return nil
+	}
+	if err := s.makeDirs(path.Dir(dir)); err != nil {
+		return err
+	}
+	stat, err := os.Lstat(s.path(dir))
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = os.Mkdir(s.path(dir), 0o777); errors.Is(err, fs.ErrExist) {
+			return nil
+		}
+	} else if err == nil && !stat.IsDir() {
+		return fmt.Errorf("%s is in the way: it is not a folder", s.path(dir))
+	}
+	return err
+}
+
+// lock serialises the writers of one name for the moment of a rename. The
+// system releases it when a process dies.
+func (s *Store) lock(name string) (io.Closer, error) {
+	file := fmt.Sprintf("%s/%02x", locksDir, crc32.ChecksumIEEE([]byte(name))%lockCount)
+	lock := flock.New(s.path(file), flock.SetPermissions(0o666))
+	err := lock.Lock()
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = s.makeDirs(locksDir); err == nil {
+			err = lock.Lock()
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("lock %s: %w", lock.Path(), err)
+	}
+	return lock, nil
+}
+
+// Delete implements [store.Store].
+func (s *Store) Delete(_ context.Context, name string) error {
+	if !validName(name) {
+		return nil
+	}
+	lock, err := s.lock(name)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	if err := s.remove(storedName(name, true)); err != nil {
+		return err
+	}
+	return s.remove(name)
+}
+
+// remove deletes a file and the folders that this leaves empty.
+func (s *Store) remove(stored string) error {
+	file, err := openBeneath(s.root, stored)
+	if isAbsence(err) {
+		return nil // also when it is behind a link, and so not ours
+	} else if err == nil {
+		_ = file.Close()
+	}
+	if err := os.Remove(s.path(stored)); err != nil && !isAbsence(err) {
+		return err
+	}
+	for dir := path.Dir(stored); dir != "." && dir != metaDir && path.Dir(dir) != metaDir; dir = path.Dir(dir) {
+		if os.Remove(filepath.Clean(s.path(dir))) != nil {
+			break
+		}
+	}
+	return nil
+}
