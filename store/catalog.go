@@ -1,0 +1,127 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// rememberedDigests bounds the digests kept for stores that keep none themselves.
+const rememberedDigests = 1 << 17
+
+// A Catalog lays the store format over a [Store]. It is safe for concurrent
+// use, and any number of processes may each have one on the same store.
+type Catalog struct {
+	store   Store
+	digests *lru.Cache[string, versionedDigest]
+	lease   time.Duration
+
+	mu     sync.Mutex
+	marked bool
+}
+
+type versionedDigest struct {
+	version string
+	digest  Digest
+}
+
+// NewCatalog checks the store's format. It writes nothing.
+func NewCatalog(ctx context.Context, s Store) (*Catalog, error) {
+	marked, err := hasMarker(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	digests, err := lru.New[string, versionedDigest](rememberedDigests)
+	if err != nil {
+		return nil, err
+	}
+	return &Catalog{store: s, digests: digests, lease: removalLease, marked: marked}, nil
+}
+
+// Store returns the store below the catalog.
+func (c *Catalog) Store() Store { return c.store }
+
+// mark writes the format marker ahead of the first change.
+func (c *Catalog) mark(ctx context.Context) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.marked {
+		return nil
+	}
+	err := putBytes(ctx, c.store, formatName, fmt.Appendf(nil, "{\"format\":%d}\n", formatVersion), Condition{Absent: true})
+	if errors.Is(err, ErrChanged) {
+		_, err = hasMarker(ctx, c.store)
+	}
+	if err == nil {
+		err = c.store.Sync(ctx, formatName)
+	}
+	c.marked = err == nil
+	return err
+}
+
+// Describe is Stat with the SHA256 always set. It reads the file if it must.
+func (c *Catalog) Describe(ctx context.Context, key keys.Key) (Info, error) {
+	info, err := c.store.Stat(ctx, key.Path())
+	if err != nil || !info.SHA256.IsZero() {
+		return info, err
+	}
+	if known, ok := c.digests.Get(info.Name); ok && known.version == info.Version {
+		info.SHA256 = known.digest
+		return info, nil
+	}
+	if info, err = Measure(ctx, c.store, info.Name); err == nil {
+		c.remember(info)
+	}
+	return info, err
+}
+
+func (c *Catalog) remember(info Info) {
+	c.digests.Add(info.Name, versionedDigest{info.Version, info.SHA256})
+}
+
+// Put stores a file under a key, as [Store.Put] does. The caller vouches for
+// opts.SHA256. The file is safe from retention once [Catalog.Publish] names it.
+func (c *Catalog) Put(ctx context.Context, key keys.Key, content io.Reader, opts PutOptions) (Info, error) {
+	return c.write(ctx, key, opts.SHA256, opts.When, func() (Info, error) {
+		return c.store.Put(ctx, key.Path(), content, opts)
+	})
+}
+
+// Copy gives a file a further key, as [Store.Copy] does. From comes from
+// Describe, Put or Copy.
+func (c *Catalog) Copy(ctx context.Context, from Info, key keys.Key, when Condition) (Info, error) {
+	return c.write(ctx, key, from.SHA256, when, func() (Info, error) {
+		return c.store.Copy(ctx, from, key.Path(), when)
+	})
+}
+
+func (c *Catalog) write(ctx context.Context, key keys.Key, digest Digest, when Condition, write func() (Info, error)) (Info, error) {
+	if err := c.mark(ctx); err != nil {
+		return Info{}, err
+	}
+	if !when.Absent {
+		// Older publications record other bytes. The note tells Verify that
+		// the new ones are intended, also once their own publication is gone.
+		note := replacedName(key.Path(), digest)
+		if err := putBytes(ctx, c.store, note, []byte(key.Path()+"\n"), Condition{}); err != nil {
+			return Info{}, err
+		}
+		if err := c.store.Sync(ctx, note); err != nil {
+			return Info{}, err
+		}
+	}
+	info, err := write()
+	if err != nil {
+		return Info{}, err
+	}
+	info.SHA256 = digest
+	c.remember(info)
+	return info, nil
+}

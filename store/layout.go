@@ -1,0 +1,107 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/google/uuid"
+	"golang.org/x/sync/errgroup"
+)
+
+// formatVersion is the newest store format that this code understands.
+const formatVersion = 1
+
+// The names below .symindex/. docs/store-format.md describes each.
+const (
+	metaPrefix         = ".symindex/"
+	formatName         = metaPrefix + "format"
+	publicationsPrefix = metaPrefix + "publications/"
+	pinsPrefix         = metaPrefix + "pins/"
+	imagesPrefix       = metaPrefix + "images/"
+	sourcesPrefix      = metaPrefix + "sources/"
+	replacedPrefix     = metaPrefix + "replaced/"
+	removalsPrefix     = metaPrefix + "removals/"
+	trashPrefix        = metaPrefix + "trash/"
+)
+
+func publicationName(id uuid.UUID) string { return publicationsPrefix + id.String() + ".json" }
+
+// flatName stands for an object's name where a single short segment is needed.
+func flatName(name string) string { return Digest(sha256.Sum256([]byte(name))).String() }
+
+func replacedName(name string, digest Digest) string {
+	return replacedPrefix + flatName(name) + "-" + digest.String()
+}
+
+// hasMarker reads the format marker, and refuses a format that is too new.
+func hasMarker(ctx context.Context, r Reader) (bool, error) {
+	content, err := readSmall(ctx, r, formatName)
+	if errors.Is(err, ErrNotFound) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	var marker struct {
+		Format int `json:"format"`
+	}
+	if json.Unmarshal(content, &marker) != nil || marker.Format < 1 {
+		return false, fmt.Errorf(`%s is damaged: it should hold {"format":%d}`, formatName, formatVersion)
+	}
+	if marker.Format > formatVersion {
+		return false, fmt.Errorf("the store has format %d, newer than the format %d that this symindex knows: upgrade symindex", marker.Format, formatVersion)
+	}
+	return true, nil
+}
+
+// readSmall reads an object that holds no more than a key.
+func readSmall(ctx context.Context, r Reader, name string) ([]byte, error) {
+	object, err := r.Open(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	content := object.Content()
+	defer content.Close()
+	return io.ReadAll(io.LimitReader(content, 4096))
+}
+
+func putBytes(ctx context.Context, s Store, name string, content []byte, when Condition) error {
+	_, err := s.Put(ctx, name, bytes.NewReader(content), PutOptions{Size: int64(len(content)), SHA256: sha256.Sum256(content), When: when})
+	return err
+}
+
+// listAll collects a listing by name, without the prefix.
+func listAll(ctx context.Context, s Store, prefix string) (map[string]Info, error) {
+	all := map[string]Info{}
+	for info, err := range s.List(ctx, prefix) {
+		if err != nil {
+			return nil, err
+		}
+		all[info.Name[len(prefix):]] = info
+	}
+	return all, nil
+}
+
+// parallelism hides the latency of a store's requests and flushes.
+const parallelism = 16
+
+// inParallel calls do for each item, and stops at the first error.
+func inParallel[T any](ctx context.Context, items iter.Seq[T], do func(context.Context, T) error) error {
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelism)
+	for item := range items {
+		if groupCtx.Err() != nil {
+			break
+		}
+		group.Go(func() error { return do(groupCtx, item) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,163 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// ReadPublication returns a publication, without its Pinned flag. Unless each
+// is nil it is called with the entries, in key order, until it returns false.
+func ReadPublication(ctx context.Context, r Reader, id uuid.UUID, each func(Publication, Entry) bool) (Publication, error) {
+	p, _, err := readRecord(ctx, r, id, each)
+	return p, err
+}
+
+func readRecord(ctx context.Context, r Reader, id uuid.UUID, each func(Publication, Entry) bool) (p Publication, version string, err error) {
+	object, err := r.Open(ctx, publicationName(id))
+	if err == nil {
+		content := object.Content()
+		defer content.Close()
+		version = object.Version
+		p, err = decodeRecord(content, each)
+	}
+	if err == nil && p.ID != id {
+		err = fmt.Errorf("%w: it holds the id %s", errDamagedRecord, p.ID)
+	}
+	if err != nil {
+		return p, version, fmt.Errorf("publication %s: %w", id, err)
+	}
+	return p, version, nil
+}
+
+// recordVersions lists the publication records.
+func (c *Catalog) recordVersions(ctx context.Context) (map[uuid.UUID]string, error) {
+	versions := map[uuid.UUID]string{}
+	for info, err := range c.store.List(ctx, publicationsPrefix) {
+		if err != nil {
+			return nil, err
+		}
+		id, err := uuid.Parse(strings.TrimSuffix(info.Name[len(publicationsPrefix):], ".json"))
+		if err == nil && publicationName(id) == info.Name {
+			versions[id] = info.Version
+		}
+	}
+	return versions, nil
+}
+
+// PublicationIDs returns the ids of all publications, newest first, with a
+// listing and no other request.
+func (c *Catalog) PublicationIDs(ctx context.Context) ([]uuid.UUID, error) {
+	versions, err := c.recordVersions(ctx)
+	return slices.SortedFunc(maps.Keys(versions), func(a, b uuid.UUID) int { return bytes.Compare(b[:], a[:]) }), err
+}
+
+// Publications returns the publications, oldest first: all of them for the
+// zero key, else those that name it. If some records are damaged, it returns
+// the others along with the error.
+func (c *Catalog) Publications(ctx context.Context, naming keys.Key) ([]Publication, error) {
+	versions, err := c.recordVersions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	pins, err := listAll(ctx, c.store, pinsPrefix)
+	if err != nil {
+		return nil, err
+	}
+	var (
+		mu      sync.Mutex
+		all     []Publication
+		damaged []error
+	)
+	err = inParallel(ctx, maps.Keys(versions), func(ctx context.Context, id uuid.UUID) error {
+		found := naming.IsZero()
+		var each func(Publication, Entry) bool
+		if !found {
+			path := naming.Path()
+			each = func(_ Publication, entry Entry) bool {
+				found = entry.Key.Path() == path
+				return !found
+			}
+		}
+		p, err := ReadPublication(ctx, c.store, id, each)
+		mu.Lock()
+		defer mu.Unlock()
+		switch {
+		case errors.Is(err, errDamagedRecord):
+			damaged = append(damaged, err)
+		case err != nil && !errors.Is(err, ErrNotFound):
+			return err
+		case err == nil && found:
+			_, p.Pinned = pins[id.String()]
+			all = append(all, p)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(all, func(a, b Publication) int {
+		if order := a.Time.Compare(b.Time); order != 0 {
+			return order
+		}
+		return bytes.Compare(a.ID[:], b.ID[:])
+	})
+	return all, errors.Join(damaged...)
+}
+
+// IsPinned reports whether a publication is pinned.
+func (c *Catalog) IsPinned(ctx context.Context, id uuid.UUID) (bool, error) {
+	_, err := c.store.Stat(ctx, pinsPrefix+id.String())
+	if errors.Is(err, ErrNotFound) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// SetPinned pins or unpins a publication. A pinned one is never removed.
+func (c *Catalog) SetPinned(ctx context.Context, id uuid.UUID, pinned bool) error {
+	if _, err := c.store.Stat(ctx, publicationName(id)); err != nil {
+		return fmt.Errorf("publication %s: %w", id, err)
+	}
+	name := pinsPrefix + id.String()
+	if !pinned {
+		return c.deleteAll(ctx, []string{name})
+	}
+	if err := c.pin(ctx, id); err != nil {
+		return err
+	}
+	// A removal that read the pins before this one was written may take it yet.
+	if err := c.awaitRemovals(ctx, func(p *removalPlan) bool { return slices.Contains(p.Publications, id) }); err != nil {
+		return err
+	}
+	_, err := c.store.Stat(ctx, publicationName(id))
+	if errors.Is(err, ErrNotFound) {
+		return errors.Join(fmt.Errorf("publication %s was removed meanwhile", id), c.store.Delete(ctx, name))
+	}
+	return err
+}
+
+func (c *Catalog) pin(ctx context.Context, id uuid.UUID) error {
+	name := pinsPrefix + id.String()
+	if err := putBytes(ctx, c.store, name, []byte("pinned\n"), Condition{}); err != nil {
+		return err
+	}
+	return c.store.Sync(ctx, name)
+}
+
+// deleteAll deletes objects durably.
+func (c *Catalog) deleteAll(ctx context.Context, names []string) error {
+	if err := inParallel(ctx, slices.Values(names), c.store.Delete); err != nil {
+		return err
+	}
+	return c.store.Sync(ctx, names...)
+}

@@ -1,0 +1,177 @@
+package store
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// A Publication describes one run of add. Retention counts publications.
+type Publication struct {
+	ID      uuid.UUID `json:"id"` // a UUIDv7
+	Time    time.Time `json:"time"`
+	Product string    `json:"product"`
+	Version string    `json:"version"`
+	Commit  string    `json:"commit"`
+	Comment string    `json:"comment"`
+	Keys    int       `json:"keys"`  // how many entries it has
+	Bytes   int64     `json:"bytes"` // their size, equal files counted once
+
+	// Pinned keeps a publication from removal. It is not part of the record:
+	// see [Catalog.SetPinned].
+	Pinned bool `json:"pinned,omitempty"`
+}
+
+// An Entry is one key of a publication, with what the store held for it then.
+type Entry struct {
+	Key    keys.Key `json:"key"`
+	Size   int64    `json:"size"`
+	SHA256 Digest   `json:"sha256"`
+}
+
+// errDamagedRecord marks a record that was read, but makes no sense.
+var errDamagedRecord = errors.New("damaged publication record")
+
+// encodeRecord writes one JSON object with "files" last, an entry a line, so
+// that a reader can stop after the heading.
+func encodeRecord(p Publication, entries []Entry) ([]byte, error) {
+	p.Keys, p.Bytes, p.Pinned = len(entries), 0, false
+	counted := map[Digest]bool{}
+	for _, entry := range entries {
+		if !counted[entry.SHA256] {
+			counted[entry.SHA256] = true
+			p.Bytes += entry.Size
+		}
+	}
+	heading, err := json.Marshal(p)
+	if err != nil {
+		return nil, err
+	}
+	out := bytes.NewBuffer(heading[:len(heading)-1])
+	out.WriteString(`,"files":[`)
+	for i, entry := range entries {
+		line, err := json.Marshal(entry)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		out.WriteByte('\n')
+		out.Write(line)
+	}
+	out.WriteString("\n]}\n")
+	return out.Bytes(), nil
+}
+
+// decodeRecord reads the heading, then the entries for as long as each returns
+// true. With a nil each it reads the heading alone.
+func decodeRecord(r io.Reader, each func(Publication, Entry) bool) (Publication, error) {
+	source := &failureReader{Reader: r}
+	decoder := json.NewDecoder(source)
+	p, err := decodeHeading(decoder)
+	if err == nil && each != nil {
+		err = decodeEntries(decoder, p, each)
+	}
+	switch {
+	case err == nil:
+		return p, nil
+	case source.failure != nil:
+		return p, source.failure
+	}
+	return p, fmt.Errorf("%w: %s", errDamagedRecord, err.Error())
+}
+
+func decodeHeading(decoder *json.Decoder) (p Publication, err error) {
+	if err := expect(decoder, '{'); err != nil {
+		return p, err
+	}
+	for {
+		token, err := decoder.Token()
+		if err != nil {
+			return p, err
+		}
+		switch token {
+		case "files":
+			if p.ID == uuid.Nil || p.Time.IsZero() {
+				return p, errors.New("it has no id or time")
+			}
+			return p, expect(decoder, '[')
+		case json.Delim('}'):
+			return p, errors.New("it has no files")
+		case "id":
+			err = decoder.Decode(&p.ID)
+		case "time":
+			err = decoder.Decode(&p.Time)
+		case "product":
+			err = decoder.Decode(&p.Product)
+		case "version":
+			err = decoder.Decode(&p.Version)
+		case "commit":
+			err = decoder.Decode(&p.Commit)
+		case "comment":
+			err = decoder.Decode(&p.Comment)
+		case "keys":
+			err = decoder.Decode(&p.Keys)
+		case "bytes":
+			err = decoder.Decode(&p.Bytes)
+		default:
+			err = decoder.Decode(new(json.RawMessage))
+		}
+		if err != nil {
+			return p, err
+		}
+	}
+}
+
+func decodeEntries(decoder *json.Decoder, p Publication, each func(Publication, Entry) bool) error {
+	count := 0
+	for ; decoder.More(); count++ {
+		var entry Entry
+		if err := decoder.Decode(&entry); err != nil {
+			return err
+		}
+		if entry.Key.IsZero() {
+			return errors.New("an entry has no key")
+		}
+		if !each(p, entry) {
+			return nil
+		}
+	}
+	if count != p.Keys {
+		return fmt.Errorf("it lists %d of its %d keys", count, p.Keys)
+	}
+	if err := expect(decoder, ']'); err != nil {
+		return err
+	}
+	return expect(decoder, '}')
+}
+
+func expect(decoder *json.Decoder, want json.Delim) error {
+	token, err := decoder.Token()
+	if err == nil && token != want {
+		err = fmt.Errorf("%q expected at byte %d", want, decoder.InputOffset())
+	}
+	return err
+}
+
+// A failureReader tells a failed read from bad content.
+type failureReader struct {
+	io.Reader
+	failure error
+}
+
+func (f *failureReader) Read(p []byte) (int, error) {
+	n, err := f.Reader.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		f.failure = err
+	}
+	return n, err
+}

@@ -1,0 +1,62 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// references tracks which of a removal's keys the remaining publications name.
+type references struct {
+	ids    map[string]bool      // the ids of interest
+	ignore map[uuid.UUID]bool   // publications that a dry run treats as gone
+	read   map[uuid.UUID]string // the record versions already counted
+
+	mu     sync.Mutex
+	named  map[string]bool // by key path
+	images imageSet
+}
+
+func newReferences(candidates []keys.Key) *references {
+	r := &references{ids: map[string]bool{}, read: map[uuid.UUID]string{}, named: map[string]bool{}, images: imageSet{}}
+	for _, key := range candidates {
+		r.ids[key.ID()] = true
+	}
+	return r
+}
+
+// update reads the records that have appeared or grown since the last call.
+func (r *references) update(ctx context.Context, c *Catalog) error {
+	versions, err := c.recordVersions(ctx)
+	if err != nil {
+		return err
+	}
+	maps.DeleteFunc(versions, func(id uuid.UUID, version string) bool { return r.ignore[id] || r.read[id] == version })
+	err = inParallel(ctx, maps.Keys(versions), func(ctx context.Context, id uuid.UUID) error {
+		_, err := ReadPublication(ctx, c.store, id, func(_ Publication, entry Entry) bool {
+			if r.ids[entry.Key.ID()] {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				r.named[entry.Key.Path()] = true
+				r.images.add(entry)
+			}
+			return true
+		})
+		if errors.Is(err, errDamagedRecord) {
+			return fmt.Errorf("%w; it may name any file, so none is removed until it is restored or removed itself", err)
+		} else if errors.Is(err, ErrNotFound) {
+			return nil
+		}
+		return err
+	})
+	if err == nil {
+		maps.Copy(r.read, versions)
+	}
+	return err
+}

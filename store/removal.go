@@ -1,0 +1,194 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// A removal is one run of Remove or Prune. It is safe beside publishers twice
+// over: they wait for an announced removal and then check their files, and in
+// case one stopped waiting, files pass through a trash from which those named
+// meanwhile are put back.
+type removal struct {
+	*Catalog
+	plan      *removalPlan
+	inherited []*removalPlan // of dead removals
+	refs      *references
+	doomed    map[string]Info // by key path
+}
+
+func (c *Catalog) remove(ctx context.Context, selected []Publication, dryRun bool) (Removal, error) {
+	r := &removal{Catalog: c, plan: &removalPlan{id: uuid.NewString()}}
+	if err := r.prepare(ctx, selected, dryRun); err != nil {
+		return Removal{}, err
+	}
+	if len(selected) == 0 && len(r.inherited) == 0 {
+		if dryRun {
+			return Removal{}, nil
+		}
+		return Removal{}, c.sweep(ctx)
+	}
+	// This first look also finds a damaged record before anything is deleted.
+	r.refs = newReferences(r.plan.Keys)
+	r.refs.ignore = map[uuid.UUID]bool{}
+	for _, p := range selected {
+		r.refs.ignore[p.ID] = true
+	}
+	if dryRun {
+		err := r.choose(ctx)
+		return r.result(selected), err
+	}
+	if err := r.refs.update(ctx, c); err != nil {
+		return Removal{}, err
+	}
+
+	beat, err := c.announce(ctx, r.plan)
+	if err != nil {
+		return Removal{}, err
+	}
+	selected, err = r.run(ctx, selected, beat)
+	beat.stop()
+	if err != nil {
+		return Removal{}, err
+	}
+	return r.result(selected), c.sweep(ctx)
+}
+
+// prepare gathers the keys of the selected publications and of dead removals.
+func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bool) (err error) {
+	if !dryRun {
+		if r.inherited, err = r.deadPlans(ctx); err != nil {
+			return err
+		}
+	} else if r.inherited, err = r.readPlans(ctx); err != nil {
+		return err
+	}
+	var mu sync.Mutex
+	candidates := map[string]keys.Key{}
+	for _, plan := range r.inherited {
+		for _, key := range plan.Keys {
+			candidates[key.Path()] = key
+		}
+	}
+	for _, p := range selected {
+		r.plan.Publications = append(r.plan.Publications, p.ID)
+	}
+	err = inParallel(ctx, slices.Values(r.plan.Publications), func(ctx context.Context, id uuid.UUID) error {
+		_, err := ReadPublication(ctx, r.store, id, func(_ Publication, entry Entry) bool {
+			mu.Lock()
+			defer mu.Unlock()
+			candidates[entry.Key.Path()] = entry.Key
+			return true
+		})
+		if errors.Is(err, ErrNotFound) || errors.Is(err, errDamagedRecord) {
+			return nil
+		}
+		return err
+	})
+	for _, path := range slices.Sorted(maps.Keys(candidates)) {
+		r.plan.Keys = append(r.plan.Keys, candidates[path])
+	}
+	return err
+}
+
+// deadPlans waits for running removals and returns the plans that they leave.
+func (c *Catalog) deadPlans(ctx context.Context) ([]*removalPlan, error) {
+	plans, err := c.readPlans(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var dead []*removalPlan
+	for _, plan := range plans {
+		if err := c.awaitRemoval(ctx, plan); err != nil {
+			return nil, err
+		}
+		if _, err := c.store.Stat(ctx, planName(plan.id)); err == nil {
+			dead = append(dead, plan)
+		} else if !errors.Is(err, ErrNotFound) {
+			return nil, err
+		}
+	}
+	return dead, nil
+}
+
+// run returns the publications that it removed.
+func (r *removal) run(ctx context.Context, selected []Publication, beat *heartbeat) ([]Publication, error) {
+	pins, err := listAll(ctx, r.store, pinsPrefix)
+	if err != nil {
+		return nil, err
+	}
+	selected = slices.DeleteFunc(selected, func(p Publication) bool { _, pinned := pins[p.ID.String()]; return pinned })
+	var records []string
+	for _, p := range selected {
+		records = append(records, publicationName(p.ID))
+	}
+	if err := r.deleteAll(ctx, records); err != nil {
+		return nil, err
+	}
+	r.refs.ignore = nil
+
+	const attempts = 5
+	for range attempts {
+		if err = beat.renew(ctx); err == nil {
+			err = r.discard(ctx, beat)
+		}
+		if !errors.Is(err, errLapsed) {
+			break
+		}
+	}
+	// What was named meanwhile goes back, also after a failure or an interrupt.
+	if err := errors.Join(err, r.restore(context.WithoutCancel(ctx))); err != nil {
+		return nil, err
+	}
+	return selected, r.finish(ctx)
+}
+
+// choose finds the stored files that no publication names any more.
+func (r *removal) choose(ctx context.Context) error {
+	if err := r.refs.update(ctx, r.Catalog); err != nil {
+		return err
+	}
+	if r.doomed == nil {
+		r.doomed = map[string]Info{}
+	}
+	var mu sync.Mutex
+	return inParallel(ctx, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
+		if r.refs.named[key.Path()] {
+			return nil
+		}
+		info, err := r.store.Stat(ctx, key.Path())
+		if errors.Is(err, ErrNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		if _, known := r.doomed[key.Path()]; !known {
+			r.doomed[key.Path()] = info
+		}
+		return nil
+	})
+}
+
+func (r *removal) result(selected []Publication) Removal {
+	result := Removal{Publications: selected}
+	links := map[string]int{}
+	for _, key := range r.plan.Keys {
+		if info, ok := r.doomed[key.Path()]; ok {
+			result.Keys = append(result.Keys, key)
+			// Shared bytes are set free with the last of their names.
+			if links[info.Version]++; info.Links <= 1 || links[info.Version] == info.Links {
+				result.Bytes += info.StoredSize
+			}
+		}
+	}
+	return result
+}

@@ -1,0 +1,234 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store/internal/gzfile"
+)
+
+// A ProblemKind is what is wrong with an object.
+type ProblemKind string
+
+// The problems that [Catalog.Verify] finds.
+const (
+	ProblemMissing    ProblemKind = "missing"    // a publication names it, and it is not there
+	ProblemAltered    ProblemKind = "altered"    // its bytes are not the published ones
+	ProblemUnrecorded ProblemKind = "unrecorded" // no publication names it
+	ProblemTemporary  ProblemKind = "temporary"  // an interrupted writer left it
+	ProblemLookup     ProblemKind = "lookup"     // an image cannot be found by its id alone
+	ProblemRecord     ProblemKind = "record"     // a publication record cannot be read
+	ProblemRemoval    ProblemKind = "removal"    // a remove or prune was interrupted
+)
+
+// A Problem is one finding of [Catalog.Verify].
+type Problem struct {
+	Kind     ProblemKind `json:"kind"`
+	Name     string      `json:"name"`
+	Detail   string      `json:"detail"`
+	Repaired bool        `json:"repaired"`
+}
+
+// A Verification is the result of [Catalog.Verify].
+type Verification struct {
+	Publications int       `json:"publications"`
+	Keys         int       `json:"keys"`
+	Bytes        int64     `json:"bytes"` // read and hashed
+	Problems     []Problem `json:"problems"`
+}
+
+// VerifyOptions turns repairs on.
+type VerifyOptions struct {
+	// Repair finishes interrupted removals, deletes temporary files, restores
+	// files from intact copies under other keys, and rebuilds look-ups.
+	Repair bool
+
+	// Adopt is asked, in a repair, whether an unrecorded file is what its key
+	// says. Those that are become a pinned publication of the product "recovered".
+	Adopt func(context.Context, keys.Key) error
+}
+
+// recorded is what the publications say of one key.
+type recorded struct {
+	Entry   // from the newest publication
+	by      uuid.UUID
+	digests []Digest // from all of them
+}
+
+type verifier struct {
+	*Catalog
+	VerifyOptions
+
+	mu       sync.Mutex
+	result   Verification
+	recorded map[string]*recorded
+	intact   map[Digest]Info
+	images   imageSet
+	damaged  bool // some record could not be read
+}
+
+// Verify reads every published file and compares the store with its records.
+func (c *Catalog) Verify(ctx context.Context, opts VerifyOptions) (Verification, error) {
+	v := &verifier{Catalog: c, VerifyOptions: opts, recorded: map[string]*recorded{}, intact: map[Digest]Info{}, images: imageSet{}}
+	v.result.Problems = []Problem{}
+	if err := v.checkInterrupted(ctx); err != nil {
+		return Verification{}, err
+	}
+	// Files are listed before records, since publishers write them in that order.
+	stored := map[string]bool{}
+	for info, err := range c.store.List(ctx, "") {
+		if err != nil {
+			return Verification{}, err
+		}
+		if !strings.HasPrefix(info.Name, metaPrefix) {
+			stored[info.Name] = true
+		}
+	}
+	if err := v.readRecords(ctx); err != nil {
+		return Verification{}, err
+	}
+	maps.DeleteFunc(stored, func(name string, _ bool) bool { return v.recorded[name] != nil })
+	if err := v.checkFiles(ctx); err != nil {
+		return Verification{}, err
+	}
+	if err := v.checkUnrecorded(ctx, stored); err != nil {
+		return Verification{}, err
+	}
+	if err := inParallel(ctx, maps.Values(v.images), v.checkImageLink); err != nil {
+		return Verification{}, err
+	}
+	slices.SortFunc(v.result.Problems, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
+	})
+	return v.result, nil
+}
+
+func (v *verifier) report(problem Problem) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.result.Problems = append(v.result.Problems, problem)
+}
+
+func (v *verifier) checkInterrupted(ctx context.Context) error {
+	leftovers, err := v.store.Leftovers(ctx, v.Repair)
+	if err != nil {
+		return err
+	}
+	for _, name := range leftovers {
+		v.report(Problem{ProblemTemporary, name, "left by an interrupted writer", v.Repair})
+	}
+	plans, err := v.deadPlans(ctx)
+	if err != nil {
+		return err
+	}
+	repaired := false
+	if v.Repair && len(plans) > 0 {
+		_, err := v.remove(ctx, nil, false)
+		if repaired = err == nil; !repaired && !errors.Is(err, errDamagedRecord) {
+			return err
+		}
+	}
+	for _, plan := range plans {
+		v.report(Problem{ProblemRemoval, planName(plan.id), "a remove or prune did not finish", repaired})
+	}
+	return nil
+}
+
+func (v *verifier) readRecords(ctx context.Context) error {
+	versions, err := v.recordVersions(ctx)
+	if err != nil {
+		return err
+	}
+	err = inParallel(ctx, maps.Keys(versions), func(ctx context.Context, id uuid.UUID) error {
+		_, err := ReadPublication(ctx, v.store, id, v.count)
+		if errors.Is(err, errDamagedRecord) {
+			v.report(Problem{Kind: ProblemRecord, Name: publicationName(id), Detail: err.Error()})
+		} else if !errors.Is(err, ErrNotFound) {
+			return err
+		}
+		return nil
+	})
+	v.damaged = slices.ContainsFunc(v.result.Problems, func(p Problem) bool { return p.Kind == ProblemRecord })
+	v.result.Publications, v.result.Keys = len(versions), len(v.recorded)
+	return err
+}
+
+func (v *verifier) count(p Publication, entry Entry) bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	r := v.recorded[entry.Key.Path()]
+	if r == nil {
+		r = &recorded{}
+		v.recorded[entry.Key.Path()] = r
+	}
+	if slices.Compare(p.ID[:], r.by[:]) > 0 {
+		r.Entry, r.by = entry, p.ID
+	}
+	if !slices.Contains(r.digests, entry.SHA256) {
+		r.digests = append(r.digests, entry.SHA256)
+	}
+	return true
+}
+
+func (v *verifier) checkFiles(ctx context.Context) error {
+	notes, err := listAll(ctx, v.store, replacedPrefix)
+	if err != nil {
+		return err
+	}
+	var broken []Problem
+	err = inParallel(ctx, maps.Values(v.recorded), func(ctx context.Context, r *recorded) error {
+		info, err := Measure(ctx, v.store, r.Key.Path())
+		problem := Problem{Kind: ProblemAltered, Name: r.Key.Path()}
+		switch {
+		case errors.Is(err, ErrNotFound):
+			// A removal may have taken file and publication since we read the records.
+			if _, err := v.store.Stat(ctx, publicationName(r.by)); errors.Is(err, ErrNotFound) {
+				return nil
+			}
+			problem.Kind, problem.Detail = ProblemMissing, fmt.Sprintf("named by publication %s", r.by)
+		case errors.Is(err, gzfile.ErrDamaged):
+			problem.Detail = err.Error()
+		case err != nil:
+			return err
+		case !slices.Contains(r.digests, info.SHA256) && notes[replacedName(info.Name, info.SHA256)[len(replacedPrefix):]].Name == "":
+			problem.Detail = fmt.Sprintf("%d bytes with SHA-256 %s; publication %s has %d bytes with %s", info.Size, info.SHA256, r.by, r.Size, r.SHA256)
+		}
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		v.result.Bytes += info.Size
+		if problem.Detail != "" {
+			broken = append(broken, problem)
+		} else {
+			v.intact[info.SHA256] = info
+			v.images.add(r.Entry)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return inParallel(ctx, slices.Values(broken), v.mendFile)
+}
+
+func (v *verifier) checkImageLink(ctx context.Context, image Entry) error {
+	if sound, err := v.hasImageLink(ctx, image.Key); sound || err != nil {
+		return err
+	}
+	name := imagesPrefix + image.Key.ID()
+	if v.Repair {
+		if err := errors.Join(v.linkImage(ctx, image.Key), v.store.Sync(ctx, name)); err != nil {
+			return err
+		}
+	}
+	v.report(Problem{ProblemLookup, name, "debuginfod clients cannot find " + image.Key.Path(), v.Repair})
+	return nil
+}
