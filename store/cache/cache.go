@@ -1,0 +1,207 @@
+// Package cache keeps what a server reads from a store close at hand: small
+// files in memory and, for a remote store, files on disk and recent misses.
+// It also caps the reads that reach the store.
+package cache
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/symindex/symindex/store"
+)
+
+// ErrBusy means that MaxReads reads were under way for the whole of QueueFor.
+var ErrBusy = errors.New("too many reads of the store at once")
+
+var errClosed = errors.New("the cache is closed")
+
+// Options configures a [Cache].
+type Options struct {
+	// MemoryBytes bounds the memory tier, bookkeeping included. Zero is none.
+	MemoryBytes int64
+
+	// Remote says that the store is not a local disk. Only then are misses
+	// remembered, downloads shared and files kept on disk.
+	Remote bool
+
+	// Dir holds the disk tier, of at most DiskBytes, for one process at a time.
+	// Without it, files too large for memory stay in a temporary folder until
+	// Close, within DiskBytes (if set) and 1 GiB.
+	Dir       string
+	DiskBytes int64
+
+	// Identity names the store. Files in Dir are served only to the Identity
+	// that they were kept for.
+	Identity string
+
+	// Fresh is how long a file is served before the store is asked whether it
+	// has changed. If the store fails or takes a second, the file is served still.
+	Fresh time.Duration
+
+	// MissFor is how long a remote store's "not found" is remembered.
+	MissFor time.Duration
+
+	// MaxReads caps concurrent reads of the store; zero is no cap. Further ones
+	// wait for QueueFor and then fail with [ErrBusy]. A client's pace matters
+	// only for a remote file that cannot be cached, which counts until closed.
+	MaxReads int
+	QueueFor time.Duration
+
+	// Logger is told of trouble with the disk tier. It may be nil.
+	Logger *slog.Logger
+}
+
+// Stats counts what a [Cache] has done, and measures what it holds.
+type Stats struct {
+	MemoryHits       uint64 `json:"memoryHits"`
+	DiskHits         uint64 `json:"diskHits"`
+	RememberedMisses uint64 `json:"rememberedMisses"`
+	StoreReads       uint64 `json:"storeReads"` // calls of the store's Open and Stat
+	Shared           uint64 `json:"shared"`     // requests that joined another's call
+	StaleHits        uint64 `json:"staleHits"`  // hits that the store could not confirm
+	Rejected         uint64 `json:"rejected"`   // calls refused with ErrBusy
+
+	MemoryBytes int64 `json:"memoryBytes"`
+	MemoryFiles int64 `json:"memoryFiles"`
+	MemoryLimit int64 `json:"memoryLimit"`
+	DiskBytes   int64 `json:"diskBytes"` // with downloads in progress
+	DiskFiles   int64 `json:"diskFiles"`
+	DiskLimit   int64 `json:"diskLimit"`
+}
+
+// A Cache is a [store.Reader] in front of another.
+type Cache struct {
+	backend store.Reader
+	opts    Options
+	start   time.Time
+	gate    gate
+
+	ctx     context.Context // of the work that outlives a request
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	diskHits, staleHits atomic.Uint64
+	ailing              atomic.Bool // the latest call of the store failed or is overdue
+
+	// One lock covers every tier, so that a file is never between two of them.
+	// No I/O happens under it.
+	mu        sync.Mutex
+	memory    *memoryTier
+	disk      *diskTier
+	answers   *shelf[string, *answer]
+	downloads map[string]*download
+	questions map[string]*question
+	forgets   uint64
+	stats     Stats
+}
+
+var _ store.Reader = (*Cache)(nil)
+
+// New returns a cache of backend. The caller closes it.
+func New(backend store.Reader, opts Options) (*Cache, error) {
+	if opts.MemoryBytes < 0 || opts.DiskBytes < 0 || opts.MaxReads < 0 {
+		return nil, errors.New("cache: a limit is negative")
+	}
+	if opts.Logger == nil {
+		opts.Logger = slog.New(slog.DiscardHandler)
+	}
+	disk, err := openDiskTier(opts)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cache{
+		backend: backend, opts: opts, start: time.Now(),
+		memory: newMemoryTier(opts.MemoryBytes), disk: disk,
+		answers:   newShelf[string, *answer](answerBytes, nil),
+		downloads: map[string]*download{}, questions: map[string]*question{},
+	}
+	if opts.MaxReads > 0 {
+		c.gate.slots = make(chan struct{}, opts.MaxReads)
+	}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	return c, nil
+}
+
+// now reads the monotonic clock.
+func (c *Cache) now() time.Duration { return time.Since(c.start) }
+
+// unlock releases mu, then deletes the files that left the disk tier under it.
+func (c *Cache) unlock() {
+	trash := c.disk.trash
+	c.disk.trash = nil
+	c.mu.Unlock()
+	for _, file := range trash {
+		c.disk.folder.remove(file.base)
+	}
+}
+
+// Open implements [store.Reader]. A Body in memory also has the method
+// Bytes() []byte, whose result must not be changed. One in the disk tier is an
+// *os.File, and a local store's own Body is passed on as it is.
+func (c *Cache) Open(ctx context.Context, name string) (*store.Object, error) {
+	now := c.now()
+	c.mu.Lock()
+	c.memory.demand.count(name)
+	file, held := c.memory.get(name)
+	if held && now-file.checked < c.opts.Fresh {
+		c.stats.MemoryHits++
+		c.mu.Unlock()
+		return file.open(), nil
+	}
+	forgets := c.forgets
+	c.mu.Unlock()
+	if c.opts.Remote {
+		return c.openRemote(ctx, name)
+	}
+	return c.openLocal(ctx, name, file, now, forgets)
+}
+
+// Stat implements [store.Reader].
+func (c *Cache) Stat(ctx context.Context, name string) (store.Info, error) {
+	if c.opts.Remote {
+		return c.statRemote(ctx, name)
+	}
+	return c.statLocal(ctx, name)
+}
+
+// Forget drops all that is known of an object, after this process changed it.
+func (c *Cache) Forget(name string) {
+	c.mu.Lock()
+	defer c.unlock()
+	c.forgets++
+	c.memory.remove(name)
+	c.disk.remove(c.disk.key(name))
+	c.answers.remove(name)
+	// Calls under way still answer those who wait, but leave nothing behind.
+	delete(c.downloads, name)
+	delete(c.questions, name)
+}
+
+// Stats returns the counters and sizes of this moment.
+func (c *Cache) Stats() Stats {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := c.stats
+	s.DiskHits, s.StaleHits = c.diskHits.Load(), c.staleHits.Load()
+	s.StoreReads, s.Rejected = c.gate.entered.Load(), c.gate.rejected.Load()
+	s.MemoryBytes, s.MemoryFiles, s.MemoryLimit = c.memory.used, c.memory.len(), c.memory.limit
+	s.DiskBytes, s.DiskFiles, s.DiskLimit = c.disk.used, c.disk.len(), c.disk.limit
+	return s
+}
+
+// Close ends the downloads in progress and gives up the cache folder.
+func (c *Cache) Close() error {
+	c.mu.Lock()
+	closed := c.ctx.Err() != nil
+	c.cancel()
+	c.mu.Unlock()
+	c.workers.Wait()
+	if closed || c.disk.folder == nil {
+		return nil
+	}
+	return c.disk.folder.close()
+}

@@ -1,0 +1,216 @@
+package cache
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"log/slog"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/symindex/symindex/store"
+)
+
+const (
+	dataSuffix      = ".data"
+	labelSuffix     = ".label"
+	lockName        = "symindex-cache.lock"
+	temporaryPrefix = "symindex-spool-"
+	maxLabel        = 16 << 10
+)
+
+// ownName matches the only files that the cache ever deletes.
+var ownName = regexp.MustCompile(`^(sx1-([0-9a-f]{40})-[0-9a-f]{16})\.(data|label)$`)
+
+// newBase never repeats, so deleting an old copy cannot hit a new one.
+func newBase(key diskKey) string { return fmt.Sprintf("sx1-%x-%016x", key, rand.Uint64()) }
+
+// A folder holds two files for each object: its stored bytes, and a label.
+type folder struct {
+	dir       string
+	lock      *flock.Flock
+	temporary bool
+	logger    *slog.Logger
+	warned    atomic.Int64
+}
+
+func openFolder(dir string, logger *slog.Logger) (*folder, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockName)), logger: logger}
+	if locked, err := f.lock.TryLock(); err != nil {
+		return nil, err
+	} else if !locked {
+		return nil, errors.New("another process is using it; give each server its own folder")
+	}
+	return f, nil
+}
+
+// openTemporaryFolder also clears away those of processes that were killed.
+func openTemporaryFolder(logger *slog.Logger) (*folder, error) {
+	entries, _ := os.ReadDir(os.TempDir())
+	for _, entry := range entries {
+		if !entry.IsDir() || !strings.HasPrefix(entry.Name(), temporaryPrefix) {
+			continue
+		}
+		dir := filepath.Join(os.TempDir(), entry.Name())
+		// A lock file this young may be about to be locked.
+		if stat, err := os.Lstat(filepath.Join(dir, lockName)); err != nil || time.Since(stat.ModTime()) < time.Minute {
+			continue
+		}
+		if f, err := openFolder(dir, logger); err == nil {
+			f.temporary = true
+			_ = f.close()
+		}
+	}
+	dir, err := os.MkdirTemp("", temporaryPrefix)
+	if err != nil {
+		return nil, err
+	}
+	f, err := openFolder(dir, logger)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	f.temporary = true
+	return f, nil
+}
+
+func (f *folder) close() error {
+	if !f.temporary {
+		return f.lock.Close()
+	}
+	for _, file := range f.scan() {
+		f.remove(file.base)
+	}
+	err := f.lock.Close()
+	_ = os.Remove(f.path(lockName))
+	_ = os.Remove(f.dir)
+	return err
+}
+
+func (f *folder) path(name string) string { return filepath.Join(f.dir, name) }
+
+// warn logs at most once a minute: a full disk fails every download.
+func (f *folder) warn(message string, err error) {
+	now := time.Now().Unix()
+	if last := f.warned.Load(); now-last >= 60 && f.warned.CompareAndSwap(last, now) {
+		f.logger.Warn(message, "folder", f.dir, "error", err)
+	}
+}
+
+// scan returns the files that have both halves, least recently used first,
+// and deletes the halves that stand alone.
+func (f *folder) scan() []*diskFile {
+	entries, err := os.ReadDir(f.dir)
+	if err != nil {
+		f.warn("cannot list the cache folder", err)
+	}
+	var files []*diskFile
+	used := map[string]int64{}
+	for _, entry := range entries { // sorted: the data comes before its label
+		match := ownName.FindStringSubmatch(entry.Name())
+		if match == nil {
+			continue
+		}
+		base := match[1]
+		if _, paired := used[base]; paired {
+			continue
+		}
+		data, dataErr := os.Lstat(f.path(base + dataSuffix))
+		label, labelErr := os.Lstat(f.path(base + labelSuffix))
+		if dataErr != nil || labelErr != nil || !data.Mode().IsRegular() || !label.Mode().IsRegular() {
+			f.remove(base)
+			continue
+		}
+		key, _ := hex.DecodeString(match[2]) // ownName admits nothing but hexadecimal
+		file := &diskFile{key: diskKey(key), base: base, size: data.Size(), modified: data.ModTime().UnixNano()}
+		file.checked, used[base] = never, label.ModTime().UnixNano()
+		files = append(files, file)
+	}
+	slices.SortFunc(files, func(a, b *diskFile) int { return cmp.Compare(used[a.base], used[b.base]) })
+	return files
+}
+
+func (f *folder) remove(base string) {
+	for _, suffix := range []string{labelSuffix, dataSuffix} {
+		if err := os.Remove(f.path(base + suffix)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			f.warn("cannot delete from the cache folder", err)
+		}
+	}
+}
+
+// openFile goes through an os.Root, whose files Windows lets us delete while open.
+func (f *folder) openFile(name string, flag int) (*os.File, error) {
+	root, err := os.OpenRoot(f.dir)
+	if err != nil {
+		return nil, err
+	}
+	defer root.Close()
+	return root.OpenFile(name, flag, 0o600)
+}
+
+// create makes the folder again if someone cleared the cache by deleting it.
+func (f *folder) create(name string) (*os.File, error) {
+	const flag = os.O_RDWR | os.O_CREATE | os.O_EXCL
+	file, err := f.openFile(name, flag)
+	if errors.Is(err, fs.ErrNotExist) && os.MkdirAll(f.dir, 0o700) == nil {
+		return f.openFile(name, flag)
+	}
+	return file, err
+}
+
+// A label describes a data file. It is kept as JSON behind a checksum that
+// also covers the file's name.
+type label struct {
+	Info store.Info
+	CRC  uint32 // of the data
+}
+
+func labelHead(base string, text []byte) []byte {
+	return fmt.Appendf(nil, "%08x ", crc32.Checksum(append([]byte(base), text...), castagnoli))
+}
+
+func (f *folder) writeLabel(base string, l label) error {
+	text, err := json.Marshal(l)
+	if err != nil {
+		return err
+	}
+	file, err := f.create(base + labelSuffix)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(append(labelHead(base, text), text...))
+	return errors.Join(err, file.Close())
+}
+
+func (f *folder) readLabel(base string) (l label, err error) {
+	file, err := f.openFile(base+labelSuffix, os.O_RDONLY)
+	if err != nil {
+		return l, err
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, maxLabel))
+	if err != nil {
+		return l, err
+	}
+	if _, text, _ := bytes.Cut(raw, []byte(" ")); bytes.HasPrefix(raw, labelHead(base, text)) {
+		err = json.Unmarshal(text, &l)
+		return l, err
+	}
+	return l, errors.New("its label is damaged")
+}
