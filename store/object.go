@@ -10,6 +10,9 @@ import (
 	"github.com/symindex/symindex/store/internal/gzfile"
 )
 
+// ErrDamaged means that a compressed object cannot be expanded.
+var ErrDamaged = gzfile.ErrDamaged
+
 // An Object is an open object.
 type Object struct {
 	Info

@@ -27,6 +27,20 @@ type Record struct {
 	Sources []SourceList `json:"sources,omitempty"`
 }
 
+// Summary returns the publication with its Keys and Bytes.
+func (r Record) Summary() Publication {
+	p := r.Publication
+	p.Keys, p.Bytes = len(r.Files), 0
+	counted := map[Digest]bool{}
+	for _, entry := range r.Files {
+		if !counted[entry.SHA256] {
+			counted[entry.SHA256] = true
+			p.Bytes += entry.Size
+		}
+	}
+	return p
+}
+
 // Validate checks what can be checked without a store.
 func (r Record) Validate() error {
 	if r.ID.Version() != 7 || r.ID.Variant() != uuid.RFC4122 || r.Time.IsZero() {

@@ -42,14 +42,8 @@ var errDamagedRecord = errors.New("damaged publication record")
 // encodeRecord writes one JSON object with "files" last, an entry a line, so
 // that a reader can stop after the heading.
 func encodeRecord(p Publication, entries []Entry) ([]byte, error) {
-	p.Keys, p.Bytes, p.Pinned = len(entries), 0, false
-	counted := map[Digest]bool{}
-	for _, entry := range entries {
-		if !counted[entry.SHA256] {
-			counted[entry.SHA256] = true
-			p.Bytes += entry.Size
-		}
-	}
+	p = Record{Publication: p, Files: entries}.Summary()
+	p.Pinned = false
 	heading, err := json.Marshal(p)
 	if err != nil {
 		return nil, err

@@ -13,7 +13,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/keys"
-	"github.com/symindex/symindex/store/internal/gzfile"
 )
 
 // A ProblemKind is what is wrong with an object.
@@ -195,7 +194,7 @@ func (v *verifier) checkFiles(ctx context.Context) error {
 				return nil
 			}
 			problem.Kind, problem.Detail = ProblemMissing, fmt.Sprintf("named by publication %s", r.by)
-		case errors.Is(err, gzfile.ErrDamaged):
+		case errors.Is(err, ErrDamaged):
 			problem.Detail = err.Error()
 		case err != nil:
 			return err
