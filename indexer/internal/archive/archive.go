@@ -1,0 +1,120 @@
+// Package archive expands zip, tar, Debian and cabinet files into numbered
+// scratch files. Names in an archive are only ever labels: none reaches the disk.
+package archive
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+
+	"github.com/symindex/symindex/binformats/cab"
+)
+
+// headSize is how much of an entry Keep sees, and the size of a tar header.
+const headSize = 512
+
+// Options say where entries go and which ones are wanted.
+type Options struct {
+	// Dir is an existing scratch folder, which the caller removes. Several
+	// calls may share one.
+	Dir string
+	// Keep decides whether an entry that is no archive is written to disk. It
+	// sees the first 512 bytes, or none for a link. Nil keeps everything.
+	Keep func(path string, head []byte) bool
+	// Exclude leaves an entry out altogether. It may be nil.
+	Exclude func(path string) bool
+	Limits  Limits
+}
+
+// An Entry is one file of an archive. Two entries can have the same Path.
+type Entry struct {
+	// Path is clean, relative and slash-separated. It runs through nested
+	// archives, as in inner.zip/lib/x.so.
+	Path string
+	// File holds the bytes, and is empty if they were not kept. Links share
+	// the File of their target.
+	File string
+	// Declared are the clientKeys that symbol_index.json gives this entry, as
+	// written there. Such an entry is always kept.
+	Declared []string
+	// Err says why this entry could not be read. It does not repeat Path.
+	Err error
+}
+
+// Is reports whether r holds an archive. A compressed file counts if it holds
+// a tar, or if it is cut short or refused before that shows: Expand says why.
+func Is(r io.ReaderAt, size int64) bool {
+	return detect(io.NewSectionReader(r, 0, size)) != nil
+}
+
+// Expand reads the archive in r and those nested in it. With an error it
+// returns the entries that were read whole before it.
+func Expand(ctx context.Context, r io.ReaderAt, size int64, opts Options) ([]Entry, error) {
+	source := io.NewSectionReader(r, 0, size)
+	walk := detect(source)
+	if walk == nil {
+		return nil, errors.New("not a zip, tar, Debian or cabinet archive")
+	}
+	x := &expansion{
+		budget:  newBudget(ctx, opts.Limits, size),
+		opts:    opts,
+		scratch: scratch{dir: opts.Dir},
+	}
+	return x.expand(source, walk, "", 1)
+}
+
+type memberKind int
+
+const (
+	regular memberKind = iota
+	symlink
+	hardLink
+)
+
+// A member is a file or link as a format's walker finds it.
+type member struct {
+	name   string
+	kind   memberKind
+	target string
+	size   int64
+	open   func() (io.ReadCloser, error)
+	// solid means that nothing after this member can be read if it cannot.
+	solid bool
+}
+
+// A walker visits the members of an archive, in the same order every time.
+type walker func(b *budget, r *io.SectionReader, visit func(member) error) error
+
+// detect returns the walker for r, or nil.
+func detect(r *io.SectionReader) walker {
+	head := readHead(r)
+	if walk := byMagic(head); walk != nil {
+		return walk
+	}
+	if open := decompressorFor(head); open != nil && mayHoldTar(r, open) {
+		return walkTar
+	}
+	return nil
+}
+
+func byMagic(head []byte) walker {
+	switch {
+	case isTarHeader(head): // first, since a tar begins with a name, which can be anything
+		return walkTar
+	case isZip(head):
+		return walkZip
+	case isDeb(head):
+		return walkDeb
+	case bytes.HasPrefix(head, []byte(cab.Magic)):
+		return walkCabinet
+	}
+	return nil
+}
+
+// readHead leaves a read error for whoever reads the file next.
+func readHead(r io.ReaderAt) []byte {
+	head := make([]byte, headSize)
+	n, _ := r.ReadAt(head, 0)
+	return head[:n]
+}

@@ -1,0 +1,154 @@
+package archive
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/dustin/go-humanize"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/symindex/symindex/keys"
+)
+
+const (
+	// indexName is the file at the root of a package that gives keys to its entries.
+	indexName    = "symbol_index.json"
+	maxIndexSize = 64 << 20
+)
+
+type symbolIndex struct {
+	path string
+	rows []indexRow
+	err  error
+}
+
+type indexRow struct {
+	ClientKey string `json:"clientKey"`
+	BlobPath  string `json:"blobPath"`
+}
+
+// readIndex parses the index and returns its bytes, to be read again.
+func (l *level) readIndex(it *item, r io.Reader, size int64) (io.Reader, error) {
+	index := &symbolIndex{path: it.Path}
+	switch {
+	case l.index != nil:
+		index.err = errors.New("the archive has two files of this name; keep one")
+	case size > maxIndexSize:
+		index.err = fmt.Errorf("it is larger than %s; split the package", humanize.IBytes(maxIndexSize))
+	default:
+		data, err := io.ReadAll(r)
+		if err != nil {
+			return nil, err
+		}
+		index.rows, index.err = parseIndex(data)
+		r = bytes.NewReader(data)
+	}
+	l.index = index
+	return r, nil
+}
+
+func parseIndex(data []byte) ([]indexRow, error) {
+	// JSON begins with an ASCII character, so a zero shows UTF-16 without a mark.
+	plain := encoding.Nop
+	if len(data) >= 2 && data[0] == 0 {
+		plain = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	} else if len(data) >= 2 && data[1] == 0 {
+		plain = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(plain.NewDecoder()), data)
+	if err == nil {
+		_, _, err = transform.Bytes(encoding.UTF8Validator, text)
+	}
+	if err != nil {
+		return nil, errors.New("it is neither UTF-8 nor UTF-16; save it as UTF-8")
+	}
+	rows, err := decodeRows(text)
+	if err != nil {
+		return nil, fmt.Errorf(`it must be a JSON array of {"clientKey": ..., "blobPath": ...}: %w`, err)
+	}
+	return rows, nil
+}
+
+// decodeRows goes row by row, so that a flood of empty rows ends at the first.
+func decodeRows(text []byte) ([]indexRow, error) {
+	in := json.NewDecoder(bytes.NewReader(text))
+	if first, err := in.Token(); err != nil || first != json.Delim('[') {
+		return nil, errors.New("it does not begin with [")
+	}
+	var rows []indexRow
+	for in.More() {
+		var row indexRow
+		if err := in.Decode(&row); err != nil {
+			return nil, fmt.Errorf("element %d: %w", len(rows)+1, err)
+		}
+		if row.ClientKey == "" || row.BlobPath == "" {
+			return nil, fmt.Errorf("element %d lacks one of the two", len(rows)+1)
+		}
+		rows = append(rows, row)
+	}
+	if _, err := in.Token(); err != nil {
+		return nil, errors.New("the closing ] is missing")
+	}
+	if _, err := in.Token(); err != io.EOF {
+		return nil, errors.New("text follows the closing ]")
+	}
+	return rows, nil
+}
+
+// applyIndex gives entries their declared keys, and returns what is wrong with
+// the index as entries.
+func (l *level) applyIndex() (problems []Entry) {
+	if l.index == nil {
+		return nil
+	}
+	fail := func(err error) { problems = append(problems, Entry{Path: l.index.path, Err: err}) }
+	if l.index.err != nil {
+		fail(l.index.err)
+	}
+	folded := map[string][]*item{}
+	for name, it := range l.byName {
+		folded[keys.Fold(name)] = append(folded[keys.Fold(name)], it)
+	}
+	blobs := make([]*item, len(l.index.rows))
+	owners, contested := map[string]*item{}, map[string]bool{}
+	for i, row := range l.index.rows {
+		it, key := l.findBlob(row.BlobPath, folded), keys.Fold(row.ClientKey)
+		switch owner := owners[key]; {
+		case it == nil || it.file() == nil:
+			fail(fmt.Errorf("the blobPath %q of %q is not in the archive", row.BlobPath, row.ClientKey))
+		case it.repeated:
+			fail(fmt.Errorf("the blobPath %q of %q names several entries of the archive", row.BlobPath, row.ClientKey))
+		case owner == nil:
+			owners[key], blobs[i] = it, it
+		case owner.file() != it.file():
+			contested[key] = true
+			fail(fmt.Errorf("the clientKey %q is given to both %q and %q", row.ClientKey, owner.name, it.name))
+		}
+	}
+	for i, it := range blobs {
+		if key := l.index.rows[i].ClientKey; it != nil && !it.omitted && !contested[keys.Fold(key)] {
+			it.Declared = append(it.Declared, key)
+			it.file().wanted = true
+		}
+	}
+	return problems
+}
+
+// findBlob also takes a path in another letter case, or escaped as NuGet
+// stores it, if that leaves no doubt.
+func (l *level) findBlob(blobPath string, folded map[string][]*item) *item {
+	for _, name := range []string{cleanName(blobPath), cleanName(unescape(blobPath))} {
+		if it := l.byName[name]; it != nil {
+			return it
+		}
+		if same := folded[keys.Fold(name)]; len(same) == 1 {
+			return same[0]
+		}
+	}
+	return nil
+}

@@ -1,0 +1,135 @@
+package archive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Limits hold for an archive and those nested in it together. A zero field
+// means the default.
+type Limits struct {
+	Depth   int   // levels of archives, the outermost included
+	Entries int   // files, folders and links
+	Bytes   int64 // expanded size
+}
+
+// ErrLimit matches the error for an archive that passes a limit.
+var ErrLimit = errors.New("archive limit passed")
+
+const (
+	defaultDepth   = 8
+	defaultEntries = 1_000_000
+	defaultBytes   = 256 << 30
+
+	// Past freeBytes an archive may expand maxRatio times, a little more than
+	// one round of deflate can reach. Debug files stay far below it.
+	freeBytes = 1 << 30
+	maxRatio  = 1100
+
+	maxName      = 4096
+	maxNameBytes = 256 << 20
+	maxWindow    = 256 << 20
+)
+
+// A fatalError ends the whole expansion, not only one entry or nested archive.
+type fatalError struct{ error }
+
+func (e fatalError) Unwrap() error { return e.error }
+
+func isFatal(err error) bool {
+	return errors.As(err, new(fatalError))
+}
+
+func overLimit(what string) error {
+	return fatalError{fmt.Errorf("%w: %s; unpack it and add the folder instead", ErrLimit, what)}
+}
+
+// A budget counts what an expansion has used.
+type budget struct {
+	ctx     context.Context
+	limits  Limits
+	tooMuch string // says which rule set limits.Bytes
+	used    usage
+}
+
+type usage struct {
+	entries   int
+	nameBytes int
+	declared  int64 // sizes in headers, which no member's reader exceeds
+	streamed  int64 // bytes of tar streams, which also hold headers and padding
+}
+
+func newBudget(ctx context.Context, limits Limits, size int64) *budget {
+	b := &budget{ctx: ctx, limits: Limits{
+		Depth:   cmp.Or(limits.Depth, defaultDepth),
+		Entries: cmp.Or(limits.Entries, defaultEntries),
+		Bytes:   cmp.Or(limits.Bytes, defaultBytes),
+	}}
+	b.tooMuch = "it expands to more than " + humanize.IBytes(uint64(b.limits.Bytes))
+	if size < (b.limits.Bytes-freeBytes)/maxRatio {
+		b.limits.Bytes = freeBytes + size*maxRatio
+		b.tooMuch = fmt.Sprintf("it expands to more than %d times its size", maxRatio)
+	}
+	return b
+}
+
+func (b *budget) cancelled() error {
+	if err := b.ctx.Err(); err != nil {
+		return fatalError{err}
+	}
+	return nil
+}
+
+func (b *budget) tooManyEntries() error {
+	return overLimit(fmt.Sprintf("it has more than %d entries", b.limits.Entries))
+}
+
+// addEntry counts a file, folder or link, and its declared size.
+func (b *budget) addEntry(size uint64) error {
+	if b.used.entries++; b.used.entries > b.limits.Entries {
+		return b.tooManyEntries()
+	}
+	if size > uint64(max(0, b.limits.Bytes-b.used.declared)) {
+		return overLimit(b.tooMuch)
+	}
+	b.used.declared += int64(size)
+	return b.cancelled()
+}
+
+func (b *budget) addName(length int) error {
+	if length > maxName {
+		return overLimit(fmt.Sprintf("a name in it is longer than %d bytes", maxName))
+	}
+	if b.used.nameBytes += length; b.used.nameBytes > maxNameBytes {
+		return overLimit("the names in it take more than " + humanize.IBytes(maxNameBytes))
+	}
+	return b.cancelled()
+}
+
+// A meter charges a tar stream to the budget.
+type meter struct {
+	budget *budget
+	r      io.Reader
+	// starved is set once a read finds nothing left.
+	starved bool
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	b := m.budget
+	if err := b.cancelled(); err != nil {
+		return 0, err
+	}
+	// Headers and padding are allowed for on top of the files' own bytes.
+	if b.used.streamed-int64(b.used.entries)*4*headSize-1<<20 > b.limits.Bytes {
+		return 0, overLimit(b.tooMuch)
+	}
+	n, err := m.r.Read(p)
+	b.used.streamed += int64(n)
+	m.starved = m.starved || n == 0 && err == io.EOF
+	return n, err
+}

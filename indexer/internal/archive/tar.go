@@ -1,0 +1,111 @@
+package archive
+
+import (
+	"archive/tar"
+	"bufio"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+)
+
+// A taintedError puts in doubt every entry read before it: a compressed stream
+// has its checksum at the end, so the damage can lie anywhere.
+type taintedError struct{ error }
+
+func (e taintedError) Unwrap() error { return e.error }
+
+// isTarHeader goes by the checksum, since the oldest format has no magic.
+func isTarHeader(head []byte) bool {
+	const sumStart, sumEnd = 148, 156
+	if len(head) < headSize || head[0] == 0 {
+		return false
+	}
+	want, err := strconv.ParseUint(strings.Trim(string(head[sumStart:sumEnd]), " \x00"), 8, 31)
+	if err != nil {
+		return false
+	}
+	var unsigned, signed int
+	for i, b := range head[:headSize] {
+		if i >= sumStart && i < sumEnd {
+			b = ' '
+		}
+		unsigned, signed = unsigned+int(b), signed+int(int8(b))
+	}
+	return int(want) == unsigned || int(want) == signed
+}
+
+func mayHoldTar(r *io.SectionReader, open decompressor) bool {
+	head := make([]byte, headSize)
+	stream, err := open(io.NewSectionReader(r, 0, r.Size()))
+	if err == nil {
+		defer stream.Close()
+		var n int
+		if n, err = readChunk(stream, head); n == headSize {
+			return isTarHeader(head)
+		}
+	}
+	return errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, errors.ErrUnsupported)
+}
+
+func walkTar(b *budget, r *io.SectionReader, visit func(member) error) error {
+	in := bufio.NewReaderSize(io.NewSectionReader(r, 0, r.Size()), 64<<10)
+	head := readHead(r)
+	open := decompressorFor(head)
+	if open == nil || isTarHeader(head) {
+		return readTar(&meter{budget: b, r: in}, visit)
+	}
+	stream, err := open(in)
+	if err != nil {
+		return explain(err)
+	}
+	defer stream.Close()
+	m := &meter{budget: b, r: stream}
+	if err = readTar(m, visit); err == nil {
+		// Reading to the end checks the checksum. Tapes pad a gzip file with zeros.
+		if _, err = io.Copy(io.Discard, m); errors.Is(err, gzip.ErrHeader) {
+			err = nil
+		}
+	}
+	if err == nil || isFatal(err) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, errors.ErrUnsupported) {
+		return explain(err)
+	}
+	return taintedError{fmt.Errorf("the compressed tar is damaged, so none of it is used: %w", err)}
+}
+
+func readTar(in *meter, visit func(member) error) error {
+	archive := tar.NewReader(in)
+	open := func() (io.ReadCloser, error) { return io.NopCloser(archive), nil }
+	for {
+		h, err := archive.Next()
+		switch {
+		case err == io.EOF && in.starved: // cut between two members, before the end mark
+			return errTruncated
+		case err == io.EOF:
+			return nil
+		case errors.Is(err, tar.ErrHeader):
+			return fmt.Errorf("%w (damaged copy?)", err)
+		case err != nil && !errors.Is(err, tar.ErrInsecurePath):
+			return explain(err)
+		}
+		// The size of a sparse file includes its holes.
+		if err := in.budget.addEntry(uint64(h.Size)); err != nil {
+			return err
+		}
+		m := member{name: h.Name, size: h.Size, open: open, solid: true}
+		switch h.Typeflag {
+		case tar.TypeReg, tar.TypeCont, tar.TypeGNUSparse:
+		case tar.TypeSymlink:
+			m.kind, m.target = symlink, h.Linkname
+		case tar.TypeLink:
+			m.kind, m.target = hardLink, h.Linkname
+		default:
+			continue
+		}
+		if err := visit(m); err != nil {
+			return err
+		}
+	}
+}
