@@ -1,0 +1,122 @@
+package identify
+
+import (
+	debugelf "debug/elf"
+	"fmt"
+	"io"
+
+	"github.com/symindex/symindex/binformats/elf"
+	"github.com/symindex/symindex/keys"
+)
+
+const (
+	skipCore   = "a core dump, which is not published"
+	skipObject = "an object file, which is not published"
+)
+
+func identifyELF(in input, name string) (Result, error) {
+	f, err := elf.Open(in, in.size)
+	switch {
+	case err != nil:
+		return Result{}, err
+	case f.Type == debugelf.ET_CORE:
+		return Result{Skip: skipCore}, nil
+	case f.BuildID == nil && f.Type == debugelf.ET_REL:
+		return Result{Skip: skipObject + " (link a kernel module with --build-id)"}, nil
+	case f.BuildID == nil:
+		return Result{Skip: "no GNU build id: link with -Wl,--build-id (Go: -ldflags=-B=gobuildid)"}, nil
+	case f.IsCompanion():
+		return oneKey(keys.ELFSymbols(f.BuildID))
+	}
+	result, err := oneKey(keys.ELF(name, f.BuildID))
+	if err == nil && f.HasDebugInfo() {
+		err = result.add(keys.ELFSymbols(f.BuildID))
+	}
+	return result, err
+}
+
+func wantsOfELF(in input) ([]Want, error) {
+	f, err := elf.Open(in, in.size)
+	if err != nil {
+		return nil, err
+	}
+	var wants []Want
+	if f.BuildID != nil && !f.IsCompanion() {
+		link, err := f.DebugLink()
+		if err != nil {
+			return nil, err
+		}
+		want, err := wantELFSymbols("ELF symbols", elf.Link{Path: link, BuildID: f.BuildID})
+		if err != nil {
+			return nil, err
+		}
+		want.Embedded = f.HasDebugInfo()
+		wants = append(wants, want)
+	}
+	link, err := f.Supplement()
+	if err != nil || link.BuildID == nil {
+		return wants, err
+	}
+	want, err := wantELFSymbols("dwz file", link)
+	return append(wants, want), err
+}
+
+func wantELFSymbols(what string, link elf.Link) (Want, error) {
+	key, err := keys.ELFSymbols(link.BuildID)
+	return Want{What: what, Keys: []keys.Key{key}, Name: baseName(link.Path), Path: link.Path, BuildID: link.BuildID}, err
+}
+
+func profileOfELF(in input, _ keys.Key) (Profile, error) {
+	f, err := elf.Open(in, in.size)
+	if err != nil {
+		return Profile{}, err
+	}
+	p := newProfiler(in, f.SymbolCount(), 1)
+	for _, s := range f.Sections {
+		p.addSection(s.Name, uint32(s.Type), s.Flags&debugelf.SHF_COMPRESSED != 0, s.Size)
+		var size int64
+		switch {
+		case s.IsCode():
+			err = p.addCode(io.NewSectionReader(in, int64(s.Offset), int64(s.Size)))
+		case s.DWARFName() != "":
+			size, err = f.ExpandedSize(s)
+		}
+		if err != nil {
+			return Profile{}, err
+		}
+		p.DebugBytes += size
+	}
+	return p.finish(), nil
+}
+
+func openELF(r io.ReaderAt, size int64) (*elf.File, error) {
+	f, in, err := open(r, size)
+	if err != nil {
+		return nil, err
+	}
+	if !elf.Match(in.head) {
+		return nil, fmt.Errorf("%w: %s, not ELF", ErrUnrecognised, f.name)
+	}
+	return elf.Open(in, size)
+}
+
+// BuildID returns the build id of an ELF file at its true length, or nil if it
+// has none. Any other format is [ErrUnrecognised].
+func BuildID(r io.ReaderAt, size int64) ([]byte, error) {
+	f, err := openELF(r, size)
+	if err != nil {
+		return nil, err
+	}
+	return f.BuildID, nil
+}
+
+// Section returns where an ELF file stores a section, compressed or not. It is
+// not ok if the section is absent or has no bytes in the file.
+func Section(r io.ReaderAt, size int64, name string) (offset, length int64, ok bool, err error) {
+	f, err := openELF(r, size)
+	if err != nil {
+		return 0, 0, false, err
+	}
+	s, ok := f.Section(name)
+	return int64(s.Offset), int64(s.Size), ok, nil
+}

@@ -1,0 +1,138 @@
+// Package identify turns files into keys. A file's type is decided by its
+// content, and only its headers are read.
+package identify
+
+import (
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/symindex/symindex/binformats/breakpad"
+	"github.com/symindex/symindex/binformats/elf"
+	"github.com/symindex/symindex/binformats/macho"
+	"github.com/symindex/symindex/binformats/msf"
+	"github.com/symindex/symindex/binformats/msfz"
+	"github.com/symindex/symindex/binformats/pe"
+	"github.com/symindex/symindex/binformats/portablepdb"
+	"github.com/symindex/symindex/binformats/r2rmap"
+	"github.com/symindex/symindex/binformats/wasm"
+	"github.com/symindex/symindex/internal/extent"
+	"github.com/symindex/symindex/keys"
+)
+
+// ErrUnrecognised means that a file is in no format that has keys. Any other
+// error from this package means that a file is damaged or cannot be read.
+var ErrUnrecognised = errors.New("not a recognised format")
+
+// HeadSize is the number of bytes that [Sniff] needs.
+const HeadSize = 512
+
+// A Result is what a file is published as.
+type Result struct {
+	Format   string
+	Keys     []keys.Key
+	Skip     string // why a sound file has no key, and how to give it one
+	Embedded []Embedded
+}
+
+// An Embedded is a file inside another. Its key is not among the outer file's.
+type Embedded struct {
+	Key  keys.Key
+	Size int64
+	// Open expands it from the outer file. Reading fails unless there are exactly Size bytes.
+	Open func(file io.ReaderAt) io.ReadCloser
+}
+
+// A format is one row of the table. Only name, match and identify are required.
+type format struct {
+	name     string
+	match    func(head []byte) bool
+	foreign  error // the reader's error for a file that only starts like the format
+	identify func(in input, name string) (Result, error)
+	wants    func(in input) ([]Want, error)
+	profile  func(in input, key keys.Key) (Profile, error)
+}
+
+var formats = []format{
+	{name: "PE", match: pe.Match, foreign: pe.ErrFormat, identify: identifyPE, wants: wantsOfPE},
+	{name: "ELF", match: elf.Match, identify: identifyELF, wants: wantsOfELF, profile: profileOfELF},
+	{name: "Mach-O", match: macho.Match, identify: identifyMachO, wants: wantsOfMachO, profile: profileOfMachO},
+	{name: "PDB", match: msf.Match, identify: identifyPDB},
+	{name: "PDZ", match: msfz.Match, identify: identifyPDZ},
+	{name: "portable PDB", match: portablepdb.Match, foreign: portablepdb.ErrFormat, identify: identifyPortablePDB},
+	{name: "WebAssembly", match: wasm.Match, identify: identifyWasm},
+	{name: "R2R map", match: r2rmap.Match, foreign: r2rmap.ErrFormat, identify: identifyR2RMap},
+	{name: "Breakpad", match: breakpad.Match, foreign: breakpad.ErrFormat, identify: identifyBreakpad},
+}
+
+// Sniff reports whether [File] might recognise a file that starts with head.
+func Sniff(head []byte) bool { return formatOf(head) != nil }
+
+func formatOf(head []byte) *format {
+	head = head[:min(len(head), HeadSize)]
+	for i := range formats {
+		if formats[i].match(head) {
+			return &formats[i]
+		}
+	}
+	return nil
+}
+
+// File returns the keys of a file whose base name is name.
+func File(r io.ReaderAt, size int64, name string) (Result, error) {
+	f, in, err := open(r, size)
+	if err != nil {
+		return Result{}, err
+	}
+	result, err := f.identify(in, name)
+	if err != nil {
+		return Result{}, f.translate(err)
+	}
+	result.Format = f.name
+	return result, nil
+}
+
+func (f *format) translate(err error) error {
+	if f.foreign != nil && errors.Is(err, f.foreign) {
+		return ErrUnrecognised
+	}
+	return err
+}
+
+// add takes the results of a key's constructor.
+func (r *Result) add(key keys.Key, err error) error {
+	if err == nil && !slices.Contains(r.Keys, key) {
+		r.Keys = append(r.Keys, key)
+	}
+	return err
+}
+
+func oneKey(key keys.Key, err error) (Result, error) {
+	return Result{Keys: []keys.Key{key}}, err
+}
+
+// An input is a file with its first page in memory, where most headers lie.
+type input struct {
+	r    io.ReaderAt
+	size int64
+	head []byte
+}
+
+func open(r io.ReaderAt, size int64) (*format, input, error) {
+	head, err := extent.File(r, size).Head(4096)
+	if err != nil {
+		return nil, input{}, err
+	}
+	f := formatOf(head)
+	if f == nil {
+		return nil, input{}, ErrUnrecognised
+	}
+	return f, input{r, size, head}, nil
+}
+
+func (in input) ReadAt(p []byte, offset int64) (int, error) {
+	if offset >= 0 && offset <= int64(len(in.head)-len(p)) {
+		return copy(p, in.head[offset:]), nil
+	}
+	return in.r.ReadAt(p, offset)
+}

@@ -1,0 +1,102 @@
+package identify
+
+import (
+	"bytes"
+	debugmacho "debug/macho"
+	"fmt"
+	"io"
+
+	"github.com/symindex/symindex/binformats/macho"
+	"github.com/symindex/symindex/keys"
+)
+
+// machOSkip returns why an image has no key, or "".
+func machOSkip(m *macho.Image) string {
+	switch {
+	case m.Type == macho.TypeCore:
+		return skipCore
+	case m.UUID.Valid:
+		return ""
+	case m.Type == debugmacho.TypeObj:
+		return skipObject
+	}
+	return "no LC_UUID: link without -no_uuid"
+}
+
+func identifyMachO(in input, name string) (Result, error) {
+	images, err := macho.Open(in, in.size)
+	if err != nil {
+		return Result{}, err
+	}
+	var result Result
+	skip := "a static library, which is not published"
+	for _, m := range images {
+		if skip = machOSkip(m); skip != "" {
+			continue
+		}
+		if m.Type != macho.TypeDSYM {
+			err = result.add(keys.MachO(name, m.UUID.UUID))
+		}
+		if err == nil && (m.Type == macho.TypeDSYM || m.HasDebugInfo()) {
+			err = result.add(keys.MachOSymbols(m.UUID.UUID), nil)
+		}
+		if err != nil {
+			return Result{}, err
+		}
+	}
+	if len(result.Keys) == 0 {
+		result.Skip = skip
+	}
+	return result, nil
+}
+
+func wantsOfMachO(in input) ([]Want, error) {
+	images, err := macho.Open(in, in.size)
+	var wants []Want
+	for _, m := range images {
+		if id := m.UUID.UUID; machOSkip(m) == "" && m.Type != macho.TypeDSYM {
+			wants = append(wants, Want{What: "Mach-O symbols", Keys: []keys.Key{keys.MachOSymbols(id)}, BuildID: id[:], Embedded: m.HasDebugInfo()})
+		}
+	}
+	return wants, err
+}
+
+// openSlice returns the slice that key names, and the number of slices.
+func openSlice(in input, key keys.Key) (*macho.Image, int, error) {
+	images, err := macho.Open(in, in.size)
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, m := range images {
+		if m.UUID.Valid && bytes.Equal(m.UUID.UUID[:], key.BuildID()) {
+			return m, len(images), nil
+		}
+	}
+	return nil, 0, fmt.Errorf("no slice has the UUID of %s", key)
+}
+
+func profileOfMachO(in input, key keys.Key) (Profile, error) {
+	m, slices, err := openSlice(in, key)
+	if err != nil {
+		return Profile{}, err
+	}
+	p := newProfiler(in, m.Symbols, slices)
+	for _, s := range m.Sections {
+		p.addSection(s.Segment+","+s.Name, uint32(m.Type), false, s.Size)
+		var size int64
+		switch {
+		case s.IsCode() && m.Type != macho.TypeDSYM:
+			var code *io.SectionReader
+			if code, err = m.Raw(s); err == nil {
+				err = p.addCode(code)
+			}
+		case s.DWARFName() != "":
+			size, err = m.ExpandedSize(s)
+		}
+		if err != nil {
+			return Profile{}, err
+		}
+		p.DebugBytes += size
+	}
+	return p.finish(), nil
+}

@@ -1,0 +1,14 @@
+package identify
+
+import (
+	"github.com/symindex/symindex/binformats/portablepdb"
+	"github.com/symindex/symindex/keys"
+)
+
+func identifyPortablePDB(in input, name string) (Result, error) {
+	f, err := portablepdb.Open(in, in.size)
+	if err != nil {
+		return Result{}, err
+	}
+	return oneKey(keys.PortablePDB(name, f.GUID))
+}

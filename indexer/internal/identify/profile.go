@@ -1,0 +1,68 @@
+package identify
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"hash"
+	"io"
+
+	"github.com/symindex/symindex/keys"
+)
+
+// A Profile tells apart files that share an ELF build id or a Mach-O UUID.
+type Profile struct {
+	DebugBytes int64 // the expanded size of all DWARF sections
+	Symbols    int64 // entries in the symbol table
+	// Code is a digest of the machine code, which stripping does not change. It
+	// is zero if the file has no code, or no section table to find it by.
+	Code [32]byte
+	// Layout is a digest of the sections' names, types, compression and sizes,
+	// and of the numbers of symbols and slices. Signing or patching a file keeps it.
+	Layout [32]byte
+}
+
+// ProfileOf reads all the code of an ELF file, or of the Mach-O slice that key
+// names. Other formats have the zero Profile.
+func ProfileOf(r io.ReaderAt, size int64, key keys.Key) (Profile, error) {
+	f, in, err := open(r, size)
+	if err != nil || f.profile == nil {
+		return Profile{}, err
+	}
+	return f.profile(in, key)
+}
+
+// A profiler gathers a Profile a section at a time.
+type profiler struct {
+	Profile
+	code, layout hash.Hash
+	codeBytes    int64
+	fileSize     int64
+}
+
+func newProfiler(in input, symbols int64, slices int) *profiler {
+	p := &profiler{Profile: Profile{Symbols: symbols}, code: sha256.New(), layout: sha256.New(), fileSize: in.size}
+	fmt.Fprintln(p.layout, symbols, slices)
+	return p
+}
+
+func (p *profiler) addSection(name string, kind uint32, compressed bool, size uint64) {
+	fmt.Fprintf(p.layout, "%q %d %t %d\n", name, kind, compressed, size)
+}
+
+func (p *profiler) addCode(code *io.SectionReader) error {
+	if p.codeBytes += code.Size(); p.codeBytes > p.fileSize {
+		return fmt.Errorf("the code sections overlap: they add up to more than the file's %d bytes", p.fileSize)
+	}
+	if _, err := io.CopyN(p.code, code, code.Size()); err != nil {
+		return fmt.Errorf("reading the code: %w", err)
+	}
+	return nil
+}
+
+func (p *profiler) finish() Profile {
+	if p.codeBytes > 0 {
+		p.code.Sum(p.Code[:0])
+	}
+	p.layout.Sum(p.Layout[:0])
+	return p.Profile
+}
