@@ -1,0 +1,40 @@
+// Package testfiles builds files of the formats that no installed tool writes.
+// It shares no code with the readers that it tests.
+package testfiles
+
+import (
+	"encoding/binary"
+
+	"github.com/google/uuid"
+)
+
+var le = binary.LittleEndian
+
+func u16(values ...int) (b []byte) {
+	for _, v := range values {
+		b = le.AppendUint16(b, uint16(v))
+	}
+	return b
+}
+
+func u32(values ...uint32) (b []byte) {
+	for _, v := range values {
+		b = le.AppendUint32(b, v)
+	}
+	return b
+}
+
+func u64(v uint64) []byte { return le.AppendUint64(nil, v) }
+
+func size32(b []byte) uint32 { return uint32(len(b)) }
+
+func cString(s string) []byte { return append([]byte(s), 0) }
+
+func pad(b []byte, multiple int) []byte {
+	return append(b, make([]byte, (multiple-len(b)%multiple)%multiple)...)
+}
+
+// storedGUID returns a GUID as Windows stores it.
+func storedGUID(g uuid.UUID) []byte {
+	return append([]byte{g[3], g[2], g[1], g[0], g[5], g[4], g[7], g[6]}, g[8:]...)
+}

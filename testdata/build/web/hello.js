@@ -1,0 +1,2 @@
+function answer(n){return 2*n}
+//# sourceMappingURL=hello.js.map

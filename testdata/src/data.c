@@ -1,0 +1,1 @@
+const char table[] = "a library of data alone";

@@ -1,0 +1,3 @@
+function answer(half) {
+  return 2 * half;
+}

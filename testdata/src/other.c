@@ -1,0 +1,5 @@
+#include "include/greeting.h"
+
+int repeat(struct greeting *greeting) {
+    return twice(greeting->count);
+}
