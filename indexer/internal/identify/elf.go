@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"bytes"
 	debugelf "debug/elf"
 	"fmt"
 	"io"
@@ -87,6 +88,28 @@ func profileOfELF(in input, _ keys.Key) (Profile, error) {
 		p.DebugBytes += size
 	}
 	return p.finish(), nil
+}
+
+func sourcesOfELF(in input, request sourceRequest) error {
+	f, err := elf.Open(in, in.size)
+	if err != nil {
+		return err
+	}
+	link, err := f.Supplement()
+	if err != nil {
+		return err
+	}
+	if request.supplement == nil || link.BuildID == nil {
+		return f.Sources(nil, request.visit)
+	}
+	supplement, err := elf.Open(request.supplement, request.supplement.Size())
+	if err != nil {
+		return fmt.Errorf("its dwz file: %w", err)
+	}
+	if !bytes.Equal(supplement.BuildID, link.BuildID) {
+		return fmt.Errorf("its dwz file has the id %x, not %x", supplement.BuildID, link.BuildID)
+	}
+	return f.Sources(supplement, request.visit)
 }
 
 func openELF(r io.ReaderAt, size int64) (*elf.File, error) {

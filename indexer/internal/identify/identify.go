@@ -51,15 +51,16 @@ type format struct {
 	identify func(in input, name string) (Result, error)
 	wants    func(in input) ([]Want, error)
 	profile  func(in input, key keys.Key) (Profile, error)
+	sources  func(in input, request sourceRequest) error
 }
 
 var formats = []format{
 	{name: "PE", match: pe.Match, foreign: pe.ErrFormat, identify: identifyPE, wants: wantsOfPE},
-	{name: "ELF", match: elf.Match, identify: identifyELF, wants: wantsOfELF, profile: profileOfELF},
-	{name: "Mach-O", match: macho.Match, identify: identifyMachO, wants: wantsOfMachO, profile: profileOfMachO},
-	{name: "PDB", match: msf.Match, identify: identifyPDB},
-	{name: "PDZ", match: msfz.Match, identify: identifyPDZ},
-	{name: "portable PDB", match: portablepdb.Match, foreign: portablepdb.ErrFormat, identify: identifyPortablePDB},
+	{name: "ELF", match: elf.Match, identify: identifyELF, wants: wantsOfELF, profile: profileOfELF, sources: sourcesOfELF},
+	{name: "Mach-O", match: macho.Match, identify: identifyMachO, wants: wantsOfMachO, profile: profileOfMachO, sources: sourcesOfMachO},
+	{name: "PDB", match: msf.Match, identify: identifyPDB, sources: sourcesOfPDB},
+	{name: "PDZ", match: msfz.Match, identify: identifyPDZ, sources: sourcesOfPDZ},
+	{name: "portable PDB", match: portablepdb.Match, foreign: portablepdb.ErrFormat, identify: identifyPortablePDB, sources: sourcesOfPortablePDB},
 	{name: "WebAssembly", match: wasm.Match, identify: identifyWasm},
 	{name: "R2R map", match: r2rmap.Match, foreign: r2rmap.ErrFormat, identify: identifyR2RMap},
 	{name: "Breakpad", match: breakpad.Match, foreign: breakpad.ErrFormat, identify: identifyBreakpad},

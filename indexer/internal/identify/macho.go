@@ -100,3 +100,11 @@ func profileOfMachO(in input, key keys.Key) (Profile, error) {
 	}
 	return p.finish(), nil
 }
+
+func sourcesOfMachO(in input, request sourceRequest) error {
+	m, _, err := openSlice(in, request.key)
+	if err != nil {
+		return err
+	}
+	return m.Sources(request.visit)
+}

@@ -38,3 +38,19 @@ func identifyPDZ(in input, name string) (Result, error) {
 	}
 	return oneKey(keys.PDZ(name, id.GUID.UUID, id.Age))
 }
+
+func sourcesOfPDB(in input, request sourceRequest) error {
+	container, err := msf.Open(in, in.size)
+	if err != nil {
+		return err
+	}
+	return pdb.Sources(container, request.visit)
+}
+
+func sourcesOfPDZ(in input, request sourceRequest) error {
+	container, err := msfz.Open(in, in.size)
+	if err != nil {
+		return err
+	}
+	return pdb.Sources(container, request.visit)
+}

@@ -12,3 +12,11 @@ func identifyPortablePDB(in input, name string) (Result, error) {
 	}
 	return oneKey(keys.PortablePDB(name, f.GUID))
 }
+
+func sourcesOfPortablePDB(in input, request sourceRequest) error {
+	f, err := portablepdb.Open(in, in.size)
+	if err != nil {
+		return err
+	}
+	return f.Sources(request.visit)
+}
