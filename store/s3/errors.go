@@ -55,7 +55,7 @@ func response(err error) *http.Response {
 
 func status(err error) int { return response(err).StatusCode }
 
-// denied is true of a missing permission. A reply to HEAD has no code.
+// denied is true of a missing permission. "Forbidden" is a 403 without a code.
 func denied(err error) bool {
 	return errorCode(err) == "AccessDenied" || errorCode(err) == "Forbidden"
 }
@@ -91,7 +91,7 @@ func (s *Store) reason(permission string, err error) string {
 		return fmt.Sprintf("the bucket is not in region %s: set AWS_REGION", s.region)
 	case code == "NoSuchBucket":
 		return fmt.Sprintf("the bucket %s does not exist at %s", s.bucket, s.endpoint)
-	case code == "InvalidAccessKeyId":
+	case code == "InvalidAccessKeyId" || code == "XAdminUserNotFound": // the second is versitygw's
 		return s.endpoint + " does not know the access key: check AWS_ACCESS_KEY_ID or the profile"
 	case code == "SignatureDoesNotMatch":
 		return "the secret key is wrong: check AWS_SECRET_ACCESS_KEY or the profile"

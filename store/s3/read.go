@@ -43,6 +43,8 @@ func (s *Store) Open(ctx context.Context, name string) (*store.Object, error) {
 	if errorCode(err) == noSuchKey {
 		s.sawBucket()
 		return nil, store.ErrNotFound
+	} else if errorCode(err) == "KeyTooLongError" { // a gateway has its file system's limits
+		return nil, store.ErrNotFound
 	} else if err != nil {
 		return nil, s.fail("read", name, mayGet, err)
 	}
@@ -64,14 +66,15 @@ func (s *Store) Stat(ctx context.Context, name string) (store.Info, error) {
 		return s.describe(ctx, name, headers{out.ContentLength, out.ETag, out.ContentEncoding, out.LastModified, out.Metadata})
 	}
 	reply := response(err)
-	if reply.StatusCode != http.StatusNotFound {
+	if reply.StatusCode/100 != 4 || transient(err) {
 		return store.Info{}, s.fail("read", name, mayGet, err)
 	}
-	fromS3 := reply.Header.Get("X-Amz-Request-Id") != "" && !strings.HasPrefix(reply.Header.Get("Content-Type"), "text/html")
-	if seen := s.bucketSeen.Load(); fromS3 && seen != nil && time.Since(*seen) < bucketTrust {
+	missing := reply.StatusCode == http.StatusNotFound && reply.Header.Get("X-Amz-Request-Id") != "" &&
+		!strings.HasPrefix(reply.Header.Get("Content-Type"), "text/html")
+	if seen := s.bucketSeen.Load(); missing && seen != nil && time.Since(*seen) < bucketTrust {
 		return store.Info{}, store.ErrNotFound
 	}
-	object, err := s.Open(ctx, name) // its reply says what is missing
+	object, err := s.Open(ctx, name) // a reply to GET says what is wrong
 	if err != nil {
 		return store.Info{}, err
 	}

@@ -129,7 +129,7 @@ func (s *Store) connect(ctx context.Context, opts Options) error {
 		if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
 			return errors.New("the endpoint (AWS_ENDPOINT_URL) is not a URL that starts with http:// or https://")
 		}
-		s.endpoint = u.Scheme + "://" + u.Host
+		s.endpoint = u.Scheme + "://" + u.Host + strings.TrimSuffix(u.Path, "/")
 	}
 	return checkCredentials(ctx, cfg.Credentials)
 }
