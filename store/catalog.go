@@ -48,6 +48,12 @@ func NewCatalog(ctx context.Context, s Store) (*Catalog, error) {
 // Store returns the store below the catalog.
 func (c *Catalog) Store() Store { return c.store }
 
+// Ping makes one request to see that the store answers.
+func (c *Catalog) Ping(ctx context.Context) error {
+	_, err := hasMarker(ctx, c.store)
+	return err
+}
+
 // mark writes the format marker ahead of the first change.
 func (c *Catalog) mark(ctx context.Context) error {
 	c.mu.Lock()

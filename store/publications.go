@@ -46,19 +46,38 @@ func (c *Catalog) recordVersions(ctx context.Context) (map[uuid.UUID]string, err
 		if err != nil {
 			return nil, err
 		}
-		id, err := uuid.Parse(strings.TrimSuffix(info.Name[len(publicationsPrefix):], ".json"))
-		if err == nil && publicationName(id) == info.Name {
+		if id, ok := publicationID(info.Name); ok {
 			versions[id] = info.Version
 		}
 	}
 	return versions, nil
 }
 
-// PublicationIDs returns the ids of all publications, newest first, with a
-// listing and no other request.
-func (c *Catalog) PublicationIDs(ctx context.Context) ([]uuid.UUID, error) {
-	versions, err := c.recordVersions(ctx)
-	return slices.SortedFunc(maps.Keys(versions), func(a, b uuid.UUID) int { return bytes.Compare(b[:], a[:]) }), err
+func publicationID(name string) (uuid.UUID, bool) {
+	id, err := uuid.Parse(strings.TrimSuffix(strings.TrimPrefix(name, publicationsPrefix), ".json"))
+	return id, err == nil && publicationName(id) == name
+}
+
+// NewestPublications returns the ids of at most limit publications, newest
+// first, and how many there are in all. It lists records and reads none.
+func (c *Catalog) NewestPublications(ctx context.Context, limit int) (ids []uuid.UUID, total int, err error) {
+	trim := func() {
+		slices.SortFunc(ids, func(a, b uuid.UUID) int { return bytes.Compare(b[:], a[:]) })
+		ids = ids[:min(len(ids), limit)]
+	}
+	for info, err := range c.store.List(ctx, publicationsPrefix) {
+		if err != nil {
+			return nil, 0, err
+		}
+		if id, ok := publicationID(info.Name); ok {
+			total++
+			if ids = append(ids, id); len(ids)/2 > limit {
+				trim()
+			}
+		}
+	}
+	trim()
+	return ids, total, nil
 }
 
 // Publications returns the publications, oldest first: all of them for the

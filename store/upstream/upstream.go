@@ -1,0 +1,161 @@
+// Package upstream downloads from other symbol servers, by SSQP (as Microsoft's
+// servers and symstore.exe trees speak it) or by debuginfod's protocol. It does
+// not check what it gets against the key: that takes the readers of formats.
+package upstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+// ErrUnsure is a [store.ErrNotFound] that should not be remembered: the server
+// answered with a web page, or with the 403 that buckets give for a miss.
+var ErrUnsure = fmt.Errorf("%w, or the server would not say", store.ErrNotFound)
+
+// A Request names a file.
+type Request struct {
+	Key keys.Key
+
+	// AnyName asks for an ELF or Mach-O image by the id of Key alone.
+	AnyName bool
+
+	// BuildID is the ELF build id without the key's padding, if that is known.
+	BuildID []byte
+
+	// Source asks for this source file of the build whose symbols Key names.
+	Source string
+
+	// Via lists the servers that the request has passed, as an HTTP Via header.
+	Via string
+}
+
+// A Response is a file on its way. The caller closes Body.
+type Response struct {
+	Body    io.ReadCloser
+	Cabinet bool   // Body is a cabinet that holds the file
+	Name    string // the file's name, if the server gave one
+}
+
+// Options configures a [Server].
+type Options struct {
+	Token   string        // sent as a Bearer token, to this server alone
+	Timeout time.Duration // how long it may be silent; 30 seconds if zero
+}
+
+// A Server is another symbol server.
+type Server struct {
+	base       string // without credentials or a final slash
+	user       *url.Userinfo
+	token      string
+	debuginfod bool
+	client     *http.Client
+}
+
+// New returns the server at an http(s):// URL for SSQP, or a
+// debuginfod+http(s):// one. A user and password in the URL are sent as Basic.
+func New(address string, opts Options) (*Server, error) {
+	address, debuginfod := strings.CutPrefix(address, "debuginfod+")
+	base, err := httpclient.ParseBase(address)
+	if err != nil {
+		return nil, err
+	}
+	if opts.Timeout <= 0 {
+		opts.Timeout = 30 * time.Second
+	}
+	s := &Server{user: base.User, token: opts.Token, debuginfod: debuginfod, client: httpclient.New(opts.Timeout)}
+	base.User = nil
+	s.base = base.String()
+	return s, nil
+}
+
+// String returns the server's URL, without credentials.
+func (s *Server) String() string { return s.base }
+
+// Get downloads a file. It returns [store.ErrNotFound] if the server has none.
+func (s *Server) Get(ctx context.Context, request Request) (*Response, error) {
+	return s.ask(ctx, http.MethodGet, request)
+}
+
+// Has is Get without the download.
+func (s *Server) Has(ctx context.Context, request Request) error {
+	response, err := s.ask(ctx, http.MethodHead, request)
+	if err != nil {
+		return err
+	}
+	return response.Body.Close()
+}
+
+func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
+	miss := store.ErrNotFound
+	for _, place := range places(request, s.debuginfod) {
+		response, err := s.try(ctx, method, place.path, request.Via)
+		switch {
+		case err == nil:
+			name := path.Base(strings.ReplaceAll(response.Header.Get("X-Debuginfod-File"), `\`, "/"))
+			return &Response{Body: response.Body, Cabinet: place.cabinet, Name: strings.TrimSuffix(name, ".")}, nil
+		case errors.Is(err, ErrUnsure):
+			miss = fmt.Errorf("%s: %w", s, err)
+		case !errors.Is(err, store.ErrNotFound):
+			return nil, fmt.Errorf("%s: %w", s, err)
+		}
+	}
+	return nil, miss
+}
+
+func (s *Server) try(ctx context.Context, method, path, via string) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, s.base+"/"+httpclient.EscapePath(path), nil)
+	if err != nil {
+		return nil, err
+	}
+	// Some servers answer only clients that call themselves this.
+	request.Header.Set("User-Agent", "Microsoft-Symbol-Server/10.0.0.0 (symindex)")
+	if via != "" {
+		request.Header.Set("Via", via)
+	}
+	if s.user != nil {
+		password, _ := s.user.Password()
+		request.SetBasicAuth(s.user.Username(), password)
+	} else if s.token != "" {
+		request.Header.Set("Authorization", "Bearer "+s.token)
+	}
+	response, err := s.client.Do(request)
+	if err != nil {
+		return nil, httpclient.Cause(err)
+	}
+	if err = judge(response, path); err != nil {
+		_, _ = io.CopyN(io.Discard, response.Body, 4096) // keeps the connection
+		_ = response.Body.Close()
+		return nil, err
+	}
+	return response, nil
+}
+
+func judge(response *http.Response, name string) error {
+	switch response.StatusCode {
+	case http.StatusOK:
+		mediaType, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
+		if mediaType == "text/html" && !strings.Contains(strings.ToLower(path.Ext(name)), "htm") {
+			return fmt.Errorf("%w: it answered with a web page", ErrUnsure)
+		}
+		return nil
+	case http.StatusNotFound, http.StatusGone, http.StatusBadRequest:
+		return store.ErrNotFound
+	case http.StatusForbidden:
+		return fmt.Errorf("%w: it answered 403", ErrUnsure)
+	case http.StatusUnauthorized:
+		return errors.New("it answered 401: the token is missing or wrong")
+	}
+	return fmt.Errorf("it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+}
