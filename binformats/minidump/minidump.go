@@ -58,13 +58,15 @@ type reader struct {
 // Read returns the modules of the minidump in r.
 func Read(r io.ReaderAt, size int64) (*Dump, error) {
 	in := &reader{r: r, size: size}
-	magic, err := in.read(location{min(4, size), 0})
+	magic, err := in.read(location{min(8, size), 0})
 	switch {
 	case err != nil:
 		return nil, err
-	case string(magic) == "MDMP":
+	case len(magic) < 8:
+		return nil, ErrFormat
+	case string(magic[:6]) == "MDMP\x93\xa7": // the signature, and the fixed half of the version
 		in.order = binary.LittleEndian
-	case string(magic) == "PMDM": // Breakpad writes in the machine's byte order
+	case string(magic[:4]) == "PMDM" && string(magic[6:]) == "\xa7\x93": // Breakpad writes in the machine's byte order
 		in.order = binary.BigEndian
 	default:
 		return nil, ErrFormat
@@ -120,9 +122,6 @@ func (in *reader) directory() (map[uint32]location, error) {
 	header, err := in.read(location{16, 0})
 	if err != nil {
 		return nil, err
-	}
-	if in.order.Uint32(header[4:])&0xffff != 0xa793 {
-		return nil, fmt.Errorf("unknown version: %w", ErrFormat)
 	}
 	count := int64(in.order.Uint32(header[8:]))
 	if count > maxStreams {

@@ -1,15 +1,18 @@
 package archive
 
 import (
+	"bufio"
 	"bytes"
 	"compress/bzip2"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 )
+
+const gzipMagic = "\x1f\x8b\x08"
 
 type decompressor func(io.Reader) (io.ReadCloser, error)
 
@@ -22,7 +25,7 @@ func decompressorFor(head []byte) decompressor {
 		return len(head) > offset && bytes.HasPrefix(head[offset:], []byte(magic))
 	}
 	switch {
-	case has(0, "\x1f\x8b\x08"):
+	case has(0, gzipMagic):
 		return openGzip
 	case has(0, "\xfd7zXZ\x00"):
 		return openXZ
@@ -36,7 +39,34 @@ func decompressorFor(head []byte) decompressor {
 
 func openPlain(r io.Reader) (io.ReadCloser, error) { return io.NopCloser(r), nil }
 
-func openGzip(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) }
+func openGzip(r io.Reader) (io.ReadCloser, error) {
+	in := bufio.NewReader(r)
+	z, err := gzip.NewReader(in)
+	return io.NopCloser(&gzipReader{in: in, member: z}), err
+}
+
+// A gzipReader joins the members of a gzip file and, as gzip does, ignores what
+// follows them: tar pads its output to a pipe with zeros.
+type gzipReader struct {
+	in     *bufio.Reader
+	member *gzip.Reader
+}
+
+func (g *gzipReader) Read(p []byte) (int, error) {
+	for {
+		g.member.Multistream(false)
+		n, err := g.member.Read(p)
+		if err != io.EOF {
+			return n, err
+		}
+		if next, _ := g.in.Peek(len(gzipMagic)); string(next) != gzipMagic {
+			return n, io.EOF
+		}
+		if err := g.member.Reset(g.in); err != nil || n > 0 {
+			return n, err
+		}
+	}
+}
 
 func openBzip2(r io.Reader) (io.ReadCloser, error) { return io.NopCloser(bzip2.NewReader(r)), nil }
 

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -52,6 +53,9 @@ func (x *expansion) expand(r *io.SectionReader, walk walker, prefix string, dept
 	}
 	l.resolveLinks()
 	problems := l.applyIndex()
+	if err != nil {
+		problems = nil // the index may name what was never reached
+	}
 	if !isFatal(err) {
 		if again := l.fetchWanted(r, walk); again != nil {
 			err = again
@@ -63,7 +67,7 @@ func (x *expansion) expand(r *io.SectionReader, walk walker, prefix string, dept
 func (l *level) add(m member) error {
 	it := &item{name: cleanName(m.name), kind: m.kind, target: m.target}
 	it.Path = l.prefix + it.name
-	if err := errors.Join(l.addName(len(l.prefix)+len(m.name)), l.addName(len(m.target))); err != nil {
+	if err := cmp.Or(l.addName(len(l.prefix)+len(m.name)), l.addName(len(m.target))); err != nil {
 		return err
 	}
 	it.omitted = isResourceFork(it.name) || l.opts.Exclude != nil && l.opts.Exclude(it.Path)
@@ -91,15 +95,17 @@ func (l *level) read(it *item, m member) error {
 		return err
 	}
 	defer r.Close()
-	head := make([]byte, min(headSize, m.size))
-	if _, err := io.ReadFull(r, head); err != nil {
+	head := make([]byte, headSize)
+	n, err := readChunk(r, head)
+	if err != nil && err != io.EOF {
 		return err
 	}
+	head = head[:n]
 	if strings.HasPrefix(path.Base(it.name), "._") && bytes.HasPrefix(head, []byte(appleDoubleMagic)) {
 		it.omitted = true
 		return nil
 	}
-	var content io.Reader = io.MultiReader(bytes.NewReader(head), r)
+	content := io.MultiReader(bytes.NewReader(head), r)
 	if strings.EqualFold(it.name, indexName) {
 		if content, err = l.readIndex(it, content, m.size); err != nil {
 			return err

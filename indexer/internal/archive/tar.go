@@ -3,7 +3,6 @@ package archive
 import (
 	"archive/tar"
 	"bufio"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -64,10 +63,7 @@ func walkTar(b *budget, r *io.SectionReader, visit func(member) error) error {
 	defer stream.Close()
 	m := &meter{budget: b, r: stream}
 	if err = readTar(m, visit); err == nil {
-		// Reading to the end checks the checksum. Tapes pad a gzip file with zeros.
-		if _, err = io.Copy(io.Discard, m); errors.Is(err, gzip.ErrHeader) {
-			err = nil
-		}
+		_, err = io.Copy(io.Discard, m) // the checksum comes last
 	}
 	if err == nil || isFatal(err) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, errors.ErrUnsupported) {
 		return explain(err)
