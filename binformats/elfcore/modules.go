@@ -44,30 +44,34 @@ func Modules(r io.ReaderAt, size int64) ([]Module, error) {
 	if err != nil {
 		return nil, err
 	}
-	images := c.loadedImages(p)
-	modules := make([]Module, len(images))
+	// The program leads to the loader's list, which vouches for further images.
 	var links map[uint64]string
-	for i, im := range images {
-		m := Module{Path: p.mappingAt(im.start).path, Start: im.start, Main: im.contains(p.entry), VDSO: im.start == p.vdso}
+	for _, im := range c.loadedImages(p, nil) {
+		if _, debug := c.dynamicInfo(im); debug != 0 && (links == nil || im.contains(p.entry)) {
+			links = c.linkMap(debug)
+		}
+	}
+	var modules []Module
+	for _, im := range c.loadedImages(p, links) {
+		m := Module{
+			Path:       p.mappingAt(im.start).path,
+			LoaderPath: links[im.dynamic.address],
+			Start:      im.start,
+			Main:       im.contains(p.entry),
+			VDSO:       im.start == p.vdso,
+		}
 		var complete bool
 		if m.BuildID, complete = c.buildID(im); !complete {
 			m.Err = errNotDumped
 		} else if m.BuildID == nil {
 			m.Err = errNoBuildID
 		}
-		var debug uint64
-		if m.Soname, debug = c.dynamicInfo(im); debug != 0 && (links == nil || m.Main) {
-			links = c.linkMap(debug)
-		}
+		m.Soname, _ = c.dynamicInfo(im)
 		if m.Main && m.Path == "" {
 			m.Path = c.text(p.programPtr)
 		}
-		modules[i] = m
-	}
-	for i, im := range images {
-		m := &modules[i]
-		m.LoaderPath = links[im.dynamic.address]
 		m.Path = cmp.Or(m.Path, m.LoaderPath, m.Soname)
+		modules = append(modules, m)
 	}
 	modules = append(modules, c.undumped(p, modules, links)...)
 	if c.err != nil {
@@ -82,14 +86,14 @@ func Modules(r io.ReaderAt, size int64) ([]Module, error) {
 
 // loadedImages looks for an ELF header at the start of every dumped segment.
 // That also finds a library loaded from the middle of an APK.
-func (c *core) loadedImages(p *process) (images []*image) {
+func (c *core) loadedImages(p *process, links map[uint64]string) (images []*image) {
 	var end uint64
 	for _, s := range c.loads {
 		// A small library's later segments map its first page again.
 		if s.address < end {
 			continue
 		}
-		if im := c.imageAt(s.address); im != nil && p.hasLoaded(im) {
+		if im := c.imageAt(s.address); im != nil && (links[im.dynamic.address] != "" || p.hasLoaded(im)) {
 			images, end = append(images, im), im.end
 		}
 	}

@@ -141,7 +141,8 @@ func (in *reader) addLoaderPaths(modules []Module, stream location, wide bool) {
 	for link := range slices.Chunk(table, 3*word) {
 		dynamic := address(link[2*word:])
 		i := sort.Search(len(byBase), func(i int) bool { return byBase[i].Base > dynamic }) - 1
-		if i < 0 || dynamic-byBase[i].Base >= uint64(byBase[i].Size) {
+		// Breakpad's sizes can stop at a gap before the data, so the bias counts too.
+		if i < 0 || dynamic-byBase[i].Base >= uint64(byBase[i].Size) && byBase[i].Base != address(link) {
 			continue
 		}
 		if byBase[i].LoaderPath, err = in.text(in.order.Uint32(link[word:])); err != nil {

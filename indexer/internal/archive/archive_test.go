@@ -44,6 +44,7 @@ func TestLinks(t *testing.T) {
 	expect(t, tarOf(t, pairs...), all, want...)
 	expect(t, tarOf(t, "a", "1", "b", "=>./a", "a", "2", "c", "=>b", "d", "=>"+outside, "s", "->a", "h", "=>s"), all, "a=1", "b=1", "a=2", "c=1", "s=2", "h=2")
 	expect(t, tarOf(t, "a", "1", "b", "2", "a.js", "->a"), keepSuffix(".js"), "a=1", "b", "a.js=1")
+	expect(t, tarOf(t, "a", "1", "b", "=>a"), archive.Options{Exclude: func(path string) bool { return path == "a" }}, "b=1")
 
 	data := tarOf(t, pairs[:6]...)
 	entries, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), archive.Options{Dir: t.TempDir()})

@@ -221,7 +221,7 @@ func (l *level) entries() []Entry {
 		case len(e.Declared) > 0 && e.File == "" && e.Err == nil:
 			continue // the expansion ended before its bytes were fetched
 		case len(e.Declared) > 0 || it == file && e.Err != nil:
-		case file.archive || file.omitted:
+		case file.archive:
 			continue
 		}
 		entries = append(entries, e)

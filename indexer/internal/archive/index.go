@@ -19,6 +19,8 @@ const (
 	// indexName is the file at the root of a package that gives keys to its entries.
 	indexName    = "symbol_index.json"
 	maxIndexSize = 64 << 20
+	// rowOverhead is about what a row costs in memory besides its text.
+	rowOverhead = 128
 )
 
 type symbolIndex struct {
@@ -47,6 +49,11 @@ func (l *level) readIndex(it *item, r io.Reader, size int64) (io.Reader, error) 
 		}
 		index.rows, index.err = parseIndex(data)
 		r = bytes.NewReader(data)
+	}
+	for _, row := range index.rows {
+		if err := l.addName(rowOverhead + len(row.ClientKey) + len(row.BlobPath)); err != nil {
+			return nil, err
+		}
 	}
 	l.index = index
 	return r, nil

@@ -50,8 +50,9 @@ func (l *level) resolveLinks() {
 		if it.kind == symlink {
 			it.source = l.follow(it)
 		}
-		if to := it.source; to != nil && !it.omitted && !to.omitted && !to.archive && to.File == "" {
-			to.wanted = to.wanted || l.keep(it.Path, nil)
+		// Excluding one name of a file leaves its other names, as on a disk.
+		if to := it.source; to != nil && !it.omitted && !to.archive && to.File == "" {
+			to.wanted = to.wanted || to.omitted || l.keep(it.Path, nil)
 		}
 	}
 }

@@ -1,7 +1,11 @@
 package archive_test
 
 import (
+	"archive/zip"
 	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"math/rand/v2"
 	"os"
@@ -37,7 +41,8 @@ func TestOutputOfRealTools(t *testing.T) {
 			slices.Sort(got)
 			compare(t, got, "lib/big="+big, "lib/empty=", "lib/größe #1+.so=one", "lib/hard="+big, long+"=two", "lib/soft="+big)
 			for _, cut := range []string{data[:len(data)/2], data[:len(data)*3/4]} {
-				if _, err := expand(t, cut, keepSuffix("")); args[0] != "gcab" && (err == nil || !is(cut)) {
+				got, err := expand(t, cut, all)
+				if !is(cut) || !strings.Contains(fmt.Sprint(got, err), "truncated") {
 					t.Errorf("cut to %d of %d bytes: Is = %v, error %v", len(cut), len(data), is(cut), err)
 				}
 			}
@@ -67,6 +72,22 @@ func TestEncryptedEntry(t *testing.T) {
 	run(t, dir, "", "zip", "-P", "password", "x.zip", "a")
 	run(t, dir, "", "zip", "x.zip", "b")
 	expect(t, readFile(t, dir, "x.zip"), all, "a!encrypted", "b=open")
+}
+
+func TestZipMethods(t *testing.T) {
+	const content = "symbols"
+	for method, tool := range map[uint16]string{93: "zstd", 95: "xz"} {
+		var data strings.Builder
+		packed, w := run(t, "", content, tool), zip.NewWriter(&data)
+		f, err := w.CreateRaw(&zip.FileHeader{
+			Name: "a", Method: method, CRC32: crc32.ChecksumIEEE([]byte(content)),
+			CompressedSize64: uint64(len(packed)), UncompressedSize64: uint64(len(content)),
+		})
+		must(t, err)
+		_, err = f.Write([]byte(packed))
+		must(t, errors.Join(err, w.Close()))
+		expect(t, data.String(), all, "a="+content)
+	}
 }
 
 func TestSparseTar(t *testing.T) {

@@ -185,12 +185,10 @@ func isCabinet(path string) (bool, error) {
 	switch text := string(head); {
 	case err != nil:
 		return false, err
-	case text == cab.Magic:
+	case text == cab.Magic, strings.HasPrefix(text, "PK\x03\x04"):
 		return true, nil
 	case strings.HasPrefix(text, "SZDD"), strings.HasPrefix(text, "KWAJ"):
 		return false, fmt.Errorf("it is compressed with compress.exe's %s format; unpack it with expand.exe", text[:4])
-	case strings.HasPrefix(text, "PK"):
-		return false, errors.New("it is a zip (symstore /compress ZIP), not a cabinet; add it by itself as an archive")
 	}
 	return false, errors.New("its name ends in _ but it is not a cabinet (damaged copy?)")
 }

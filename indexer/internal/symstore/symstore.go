@@ -29,7 +29,9 @@ type File struct {
 	Key keys.Key
 	// Path is the plain file, else the cabinet, else the target of file.ptr,
 	// which can be anywhere. With Err it is the place to name in a message.
-	Path    string
+	Path string
+	// Cabinet means that Path is an archive of the file: a cabinet, or a zip
+	// under a cabinet's name.
 	Cabinet bool
 	Err     error
 }

@@ -104,7 +104,7 @@ func TestLayouts(t *testing.T) {
 	expect(t, treeOf(t,
 		"index2.txt", "", "AP/App.pdb/1A/APP.PDB", "", "AP/App.pdb/1A/app.pd_", cab.Magic, "AP/App.pdb/1A/refs.ptr", "",
 		"AP/App.pdb/1A/app.sym", "", "AP/App.pdb/1A/msfz0/app.pdb", "", "AP/App.pdb/1A/app.pdb.bak", "",
-		"ab/ab12/ab", "", "b.dll/2/B.DL_", cab.Magic, "b.dll/2/file.ptr", "MSG: unused", "c.so/3/c.so_", cab.Magic,
+		"ab/ab12/ab", "", "b.dll/2/B.DL_", cab.Magic, "b.dll/2/file.ptr", "MSG: unused", "c.so/3/c.so_", "PK\x03\x04",
 		"d.pdb/4/d.pd_", "SZDD", "e.pdb/5/e.pd_", "", "notes/old/deep/x.txt", "", "readme.txt", ""),
 		"ab/ab12/ab",
 		"App.pdb/1A/APP.PDB at AP/App.pdb/1A/APP.PDB",
