@@ -31,7 +31,7 @@ func readRecord(ctx context.Context, r Reader, id uuid.UUID, each func(Publicati
 		p, err = decodeRecord(content, each)
 	}
 	if err == nil && p.ID != id {
-		err = fmt.Errorf("%w: it holds the id %s", errDamagedRecord, p.ID)
+		err = fmt.Errorf("%w: it holds the id %s", ErrDamagedRecord, p.ID)
 	}
 	if err != nil {
 		return p, version, fmt.Errorf("publication %s: %w", id, err)
@@ -111,7 +111,7 @@ func (c *Catalog) Publications(ctx context.Context, naming keys.Key) ([]Publicat
 		mu.Lock()
 		defer mu.Unlock()
 		switch {
-		case errors.Is(err, errDamagedRecord):
+		case errors.Is(err, ErrDamagedRecord):
 			damaged = append(damaged, err)
 		case err != nil && !errors.Is(err, ErrNotFound):
 			return err

@@ -36,8 +36,8 @@ type Entry struct {
 	SHA256 Digest   `json:"sha256"`
 }
 
-// errDamagedRecord marks a record that was read, but makes no sense.
-var errDamagedRecord = errors.New("damaged publication record")
+// ErrDamagedRecord marks a publication record that was read, but makes no sense.
+var ErrDamagedRecord = errors.New("damaged publication record")
 
 // encodeRecord writes one JSON object with "files" last, an entry a line, so
 // that a reader can stop after the heading.
@@ -80,7 +80,7 @@ func decodeRecord(r io.Reader, each func(Publication, Entry) bool) (Publication,
 	case source.failure != nil:
 		return p, source.failure
 	}
-	return p, fmt.Errorf("%w: %s", errDamagedRecord, err.Error())
+	return p, fmt.Errorf("%w: %s", ErrDamagedRecord, err.Error())
 }
 
 func decodeHeading(decoder *json.Decoder) (p Publication, err error) {

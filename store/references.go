@@ -48,7 +48,7 @@ func (r *references) update(ctx context.Context, c *Catalog) error {
 			}
 			return true
 		})
-		if errors.Is(err, errDamagedRecord) {
+		if errors.Is(err, ErrDamagedRecord) {
 			return fmt.Errorf("%w; it may name any file, so none is removed until it is restored or removed itself", err)
 		} else if errors.Is(err, ErrNotFound) {
 			return nil

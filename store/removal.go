@@ -87,7 +87,7 @@ func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bo
 			candidates[entry.Key.Path()] = entry.Key
 			return true
 		})
-		if errors.Is(err, ErrNotFound) || errors.Is(err, errDamagedRecord) {
+		if errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamagedRecord) {
 			return nil
 		}
 		return err

@@ -68,7 +68,7 @@ func (c *Catalog) Remove(ctx context.Context, ids []uuid.UUID, dryRun bool) (Rem
 				continue // an interrupted run took the record, and this one takes the files
 			}
 		}
-		if err != nil && !errors.Is(err, errDamagedRecord) {
+		if err != nil && !errors.Is(err, ErrDamagedRecord) {
 			return Removal{}, err
 		}
 		if pinned, err := c.IsPinned(ctx, id); err != nil {

@@ -132,7 +132,7 @@ func (v *verifier) checkInterrupted(ctx context.Context) error {
 	repaired := false
 	if v.Repair && len(plans) > 0 {
 		_, err := v.remove(ctx, nil, false)
-		if repaired = err == nil; !repaired && !errors.Is(err, errDamagedRecord) {
+		if repaired = err == nil; !repaired && !errors.Is(err, ErrDamagedRecord) {
 			return err
 		}
 	}
@@ -149,7 +149,7 @@ func (v *verifier) readRecords(ctx context.Context) error {
 	}
 	err = inParallel(ctx, maps.Keys(versions), func(ctx context.Context, id uuid.UUID) error {
 		_, err := ReadPublication(ctx, v.store, id, v.count)
-		if errors.Is(err, errDamagedRecord) {
+		if errors.Is(err, ErrDamagedRecord) {
 			v.report(Problem{Kind: ProblemRecord, Name: publicationName(id), Detail: err.Error()})
 		} else if !errors.Is(err, ErrNotFound) {
 			return err

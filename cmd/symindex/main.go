@@ -70,6 +70,7 @@ func rootCommand() *cobra.Command {
 		SilenceErrors:      true,
 		DisableSuggestions: true,
 	}
+	addStoreFlags(root)
 	root.AddCommand(commands()...)
 	return root
 }

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/symindex/symindex/indexer"
+)
+
+func checkCommand() *cobra.Command {
+	var scan scanFlags
+	cmd := &cobra.Command{
+		Use:     "check PATH...",
+		Short:   "Check that the store has the symbols of these binaries or dumps",
+		Example: "  symindex check ./dist",
+		Args:    atLeastOne("file or folder"),
+	}
+	scan.addExclude(cmd)
+	verbose := cmd.Flags().BoolP("verbose", "v", false, "also name what was found")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		if err := scan.validate(); err != nil {
+			return err
+		}
+		origin, err := locationOf(cmd).origin(cmd.Context())
+		if err != nil {
+			return err
+		}
+		scan.KeysOnly = true
+		build, err := scan.scan(cmd, paths)
+		if err != nil {
+			return err
+		}
+		defer build.Close()
+		findings, err := indexer.Check(cmd.Context(), build, origin, scan.Exclude)
+		return printFindings(findings, err, "found", *verbose, *asJSON)
+	}
+	return cmd
+}
+
+// printFindings returns the command's result: anything missing is a failure.
+func printFindings(findings *indexer.Findings, err error, verb string, verbose, asJSON bool) error {
+	if findings == nil {
+		return err
+	}
+	if err = printTrouble(findings.Warnings, findings.Failed, err); err == nil && len(findings.Missing) > 0 {
+		err = errReported
+	}
+	if asJSON {
+		return errors.Join(printJSON(findings), err)
+	}
+	if verbose {
+		for _, f := range findings.Found {
+			printLine(os.Stdout, "%s: %s", verb, describeFinding(f))
+		}
+	}
+	for _, f := range findings.Missing {
+		printLine(os.Stdout, "missing: %s", describeFinding(f))
+	}
+	printLine(os.Stdout, "%d %s, %d missing, %d failed", len(findings.Found), verb, len(findings.Missing), len(findings.Failed))
+	return err
+}
+
+func describeFinding(f indexer.Finding) string {
+	text := fmt.Sprintf("%s: %s", f.Path, f.What)
+	if f.Saved != "" {
+		text += " " + f.Saved
+	} else if !f.Key.IsZero() {
+		text += " " + f.Key.String()
+	}
+	if f.Reason != "" {
+		text += ": " + f.Reason
+	}
+	return text
+}

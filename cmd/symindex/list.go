@@ -1,0 +1,119 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/spf13/cobra"
+
+	"github.com/symindex/symindex/internal/printable"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+func listCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "list [ID|KEY]",
+		Short: "List publications, the keys of one, or those that published a key",
+		Example: "  symindex list --product app --since 30d\n" +
+			"  symindex list app.pdb/497b72f6390a44fc878e5a2d63b6cc4b1/app.pdb",
+		Args: cobra.MaximumNArgs(1),
+	}
+	flags := cmd.Flags()
+	product := flags.String("product", "", "only this product")
+	version := flags.String("version", "", "only this version")
+	keyText := flags.String("key", "", "only the publications that name this key")
+	since, until := moment{}, moment{endOfDay: true}
+	flags.Var(&since, "since", "only from this date (UTC), time or age on")
+	flags.Var(&until, "until", "only up to and including this date (UTC), time or age")
+	asJSON := jsonFlag(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		var ids []uuid.UUID
+		if len(args) == 1 && strings.Contains(args[0], "/") {
+			*keyText = args[0]
+		} else if ids, err = parseIDs(args); err != nil {
+			return err
+		}
+		var key keys.Key
+		if *keyText != "" {
+			if key, err = keys.Parse(*keyText); err != nil {
+				return usageError{err}
+			}
+		}
+		catalog, err := locationOf(cmd).catalog(cmd.Context(), toRead)
+		if err != nil {
+			return err
+		}
+		if len(ids) == 1 {
+			return listFiles(cmd.Context(), catalog, ids[0], *asJSON)
+		}
+		all, err := catalog.Publications(cmd.Context(), key)
+		if err != nil && !errors.Is(err, store.ErrDamagedRecord) {
+			return err
+		}
+		if err == nil && len(all) == 0 && !key.IsZero() {
+			err = fmt.Errorf("no publication names %s", key)
+		}
+		all = slices.DeleteFunc(all, func(p store.Publication) bool {
+			return flags.Changed("product") && p.Product != *product || flags.Changed("version") && p.Version != *version ||
+				p.Time.Before(since.Time) || !until.IsZero() && p.Time.After(until.Time)
+		})
+		if *asJSON {
+			return errors.Join(printJSON(orEmpty(all)), err)
+		}
+		return errors.Join(printPublications(all), err)
+	}
+	return cmd
+}
+
+func printPublications(all []store.Publication) error {
+	if len(all) == 0 {
+		return nil
+	}
+	out := bufio.NewWriter(os.Stdout)
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "ID\tTIME (UTC)\tPRODUCT\tVERSION\tCOMMIT\tKEYS\tSIZE\tNOTE")
+	cell := func(text string) string {
+		if text == "" {
+			return "-"
+		}
+		return printable.String(text)
+	}
+	for _, p := range all {
+		if p.Pinned {
+			p.Comment = strings.TrimSpace("[pinned] " + p.Comment)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", p.ID, p.Time.UTC().Format(time.DateTime),
+			cell(p.Product), cell(p.Version), cell(p.Commit), p.Keys, byteCount(p.Bytes), cell(p.Comment))
+	}
+	return errors.Join(table.Flush(), out.Flush())
+}
+
+func listFiles(ctx context.Context, catalog *store.Catalog, id uuid.UUID, asJSON bool) (err error) {
+	record := store.Record{Files: []store.Entry{}}
+	out := bufio.NewWriter(os.Stdout)
+	record.Publication, err = store.ReadPublication(ctx, catalog.Store(), id, func(_ store.Publication, entry store.Entry) bool {
+		if asJSON {
+			record.Files = append(record.Files, entry)
+		} else {
+			fmt.Fprintf(out, "%s\t%d\t%s\n", printable.String(entry.Key.String()), entry.Size, entry.SHA256)
+		}
+		return true
+	})
+	if err != nil || !asJSON {
+		return errors.Join(err, out.Flush())
+	}
+	if record.Pinned, err = catalog.IsPinned(ctx, id); err != nil {
+		return err
+	}
+	return printJSON(record)
+}

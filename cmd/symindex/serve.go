@@ -1,0 +1,137 @@
+package main
+
+import (
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path"
+	"runtime/pprof"
+
+	"github.com/spf13/cobra"
+
+	"github.com/symindex/symindex/httpapi"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/gcpace"
+	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/internal/logbuffer"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/cache"
+)
+
+func serveCommand() *cobra.Command {
+	var flags serveFlags
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Answer debuggers over HTTP",
+		Long: "Answer debuggers over HTTP, by SSQP and by debuginfod's protocol.\n\n" +
+			"SYMINDEX_READ_TOKENS makes downloads need a token, and SYMINDEX_WRITE_TOKENS turns\n" +
+			"uploads on. Each is a comma-separated list; with the suffix _FILE it names a file.",
+		Example: "  symindex serve --add ./build\n" +
+			"  symindex serve --store s3://symbols/prod --listen :8080 --cache-dir /var/cache/symindex",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return serve(cmd, &flags) },
+	}
+	flags.define(cmd.Flags())
+	return cmd
+}
+
+func serve(cmd *cobra.Command, f *serveFlags) (err error) {
+	ctx, at := cmd.Context(), locationOf(cmd)
+	if err := f.resolve(cmd, at); err != nil {
+		return err
+	}
+	config, err := f.tlsConfig()
+	if err != nil {
+		return err
+	}
+	catalog, err := at.catalog(ctx, f.intent(at))
+	if err != nil {
+		return err
+	}
+	example, err := addFirst(cmd, f.add, catalog)
+	if err != nil {
+		return err
+	}
+
+	log := logbuffer.New(os.Stderr)
+	defer log.Flush()
+	f.server.Logger = newLogger(log, f.logFormat)
+	f.server.Store, f.cache.Logger = catalog.Store(), f.server.Logger
+	if f.server.Cache, err = cache.New(f.server.Store, f.cache); err != nil {
+		return err
+	}
+	defer f.server.Cache.Close()
+	server, err := httpapi.New(ctx, f.server)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	go gcpace.Run(ctx, func() int64 { return f.server.Cache.Stats().MemoryBytes })
+	if f.profile != "" {
+		stop, err := startProfile(f.profile)
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
+
+	listener, err := net.Listen("tcp", f.listen)
+	if err != nil {
+		return err
+	}
+	base, _ := localURL(listener.Addr().String(), config != nil) // the system's own address parses
+	if prefix := path.Clean("/" + f.server.Prefix); prefix != "/" {
+		base += httpclient.EscapePath(prefix)
+	}
+	f.server.Logger.Info("listening", "url", base, "store", at.address, "version", buildVersion())
+	log.Flush()
+	printLine(os.Stdout, "Serving %s at %s", at.address, base)
+	if !example.IsZero() {
+		printLine(os.Stdout, "Try: curl -O %s/%s", base, httpclient.EscapePath(example.String()))
+	}
+	return server.Serve(ctx, listener, config)
+}
+
+// addFirst publishes paths and returns one of their keys. A file that fails is
+// named, and does not keep the others from being served.
+func addFirst(cmd *cobra.Command, paths []string, catalog *store.Catalog) (keys.Key, error) {
+	if len(paths) == 0 {
+		return keys.Key{}, nil
+	}
+	report, err := publish(cmd, paths, scanFlags{}, indexer.StoreTarget(catalog), indexer.PublishOptions{Comment: "serve --add"})
+	if report == nil {
+		return keys.Key{}, err
+	}
+	if err := printTrouble(report.Warnings, report.Failed, err); err != nil && !errors.Is(err, errReported) {
+		return keys.Key{}, err
+	}
+	printReport(os.Stdout, report, false)
+	var example keys.Key
+	for _, result := range append(report.Published, report.AlreadyThere...) {
+		if example.IsZero() || result.Key.Kind() == keys.KindPDB {
+			example = result.Key
+		}
+	}
+	return example, nil
+}
+
+func newLogger(w io.Writer, format string) *slog.Logger {
+	if format == "json" {
+		return slog.New(slog.NewJSONHandler(w, nil))
+	}
+	return slog.New(slog.NewTextHandler(w, nil))
+}
+
+func startProfile(name string) (stop func(), err error) {
+	file, err := os.Create(name)
+	if err != nil {
+		return nil, err
+	}
+	return func() {
+		pprof.StopCPUProfile()
+		_ = file.Close()
+	}, pprof.StartCPUProfile(file)
+}

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"crypto/tls"
+	"errors"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/symindex/symindex/httpapi"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/certificate"
+	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/store/cache"
+	"github.com/symindex/symindex/store/upstream"
+)
+
+const defaultListen = "127.0.0.1:8080"
+
+type serveFlags struct {
+	server httpapi.Options
+	cache  cache.Options
+
+	listen, tlsCert, tlsKey, logFormat, profile string
+	add, upstreams                              []string
+	upstreamTimeout                             time.Duration
+	redirect                                    bool
+}
+
+func (f *serveFlags) define(flags *pflag.FlagSet) {
+	f.cache.MemoryBytes, f.cache.DiskBytes, f.server.MaxUpload, f.server.RedirectAbove = 256<<20, 10<<30, 16<<30, 8<<20
+	flags.StringVar(&f.listen, "listen", defaultListen, "the address to listen on; :8080 is every interface")
+	flags.StringArrayVar(&f.add, "add", nil, "publish this `PATH` first (repeatable)")
+	flags.StringVar(&f.server.Prefix, "prefix", "", "serve everything below this path")
+	flags.StringVar(&f.server.PublicURL, "public-url", "", "the URL that clients use, if a proxy changes it")
+	flags.StringVar(&f.tlsCert, "tls-cert", "", "speak TLS with this PEM certificate `FILE`")
+	flags.StringVar(&f.tlsKey, "tls-key", "", "the PEM key `FILE` of the certificate")
+
+	flags.Var((*size)(&f.cache.MemoryBytes), "cache-memory", "memory for small hot files")
+	flags.StringVar(&f.cache.Dir, "cache-dir", "", "keep files from S3 in this folder, across restarts")
+	flags.Var((*size)(&f.cache.DiskBytes), "cache-disk", "the most that --cache-dir holds")
+	flags.DurationVar(&f.cache.Fresh, "cache-fresh", 0, "how long a cached file is served unchecked (default 1s on disk, 10s on S3)")
+	flags.DurationVar(&f.cache.MissFor, "cache-misses", 3*time.Second, "how long a miss on S3 is remembered")
+	flags.IntVar(&f.cache.MaxReads, "max-store-reads", 256, "reads of the store at once; more queue, then get 503")
+	flags.DurationVar(&f.cache.QueueFor, "store-queue", 2*time.Second, "how long a read queues")
+	flags.BoolVar(&f.redirect, "redirect", false, "answer large files on S3 with presigned URLs")
+	flags.Var((*size)(&f.server.RedirectAbove), "redirect-above", "the size from which --redirect applies")
+
+	flags.StringArrayVar(&f.upstreams, "upstream", nil, "on a miss ask this SSQP or debuginfod+ `URL` (repeatable, in order)")
+	flags.StringArrayVar(&f.server.Upstreams.Private, "private", nil, "never ask upstreams for names that match this `GLOB` (repeatable)")
+	flags.DurationVar(&f.server.Upstreams.MissFor, "upstream-misses", 10*time.Minute, "how long an upstream's miss is remembered")
+	flags.DurationVar(&f.upstreamTimeout, "upstream-timeout", 30*time.Second, "how long an upstream may be silent")
+
+	flags.Var((*size)(&f.server.MaxUpload), "max-upload", "the largest upload")
+	flags.DurationVar(&f.server.StallTimeout, "stall-timeout", 30*time.Second, "drop a client that makes no progress for this long")
+	flags.DurationVar(&f.server.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests may finish after SIGTERM")
+	flags.StringVar(&f.logFormat, "log-format", "text", "text or json")
+	flags.BoolVar(&f.server.LogRequests, "log-requests", true, "log every request, not only the failures")
+	flags.StringVar(&f.profile, "cpu-profile", "", "write a CPU profile to this `FILE` on exit")
+	flags.VisitAll(func(flag *pflag.Flag) { withVariables(flags, flag.Name) })
+}
+
+// resolve checks the flags and completes the options.
+func (f *serveFlags) resolve(cmd *cobra.Command, at location) (err error) {
+	f.cache.Remote = at.scheme() == "s3"
+	_, _, badListen := net.SplitHostPort(f.listen)
+	switch {
+	case at.isServer():
+		return usagef("serve needs a folder or s3://bucket/prefix as its store; another server is an --upstream")
+	case badListen != nil:
+		return usagef("--listen takes HOST:PORT or :PORT, not %q", f.listen)
+	case (f.tlsCert == "") != (f.tlsKey == ""):
+		return usagef("--tls-cert and --tls-key go together")
+	case f.logFormat != "text" && f.logFormat != "json":
+		return usagef("--log-format is text or json")
+	case f.redirect && !f.cache.Remote:
+		return usagef("--redirect needs a store on S3")
+	case min(f.cache.Fresh, f.cache.MissFor, f.cache.QueueFor, f.server.Upstreams.MissFor) < 0 || f.cache.MaxReads < 0,
+		min(f.server.StallTimeout, f.server.DrainTimeout, f.upstreamTimeout) <= 0 || f.server.MaxUpload == 0:
+		return usagef("timeouts and --max-upload must be above zero, and no limit may be negative")
+	}
+	if f.server.PublicURL != "" {
+		if _, err := httpclient.ParseBase(f.server.PublicURL); err != nil {
+			return usagef("--public-url: %w", err)
+		}
+	}
+	if f.server.RedirectAbove = max(f.server.RedirectAbove, 1); !f.redirect {
+		f.server.RedirectAbove = 0
+	}
+	if !cmd.Flags().Changed("cache-fresh") && os.Getenv("SYMINDEX_CACHE_FRESH") == "" {
+		if f.cache.Fresh = time.Second; f.cache.Remote {
+			f.cache.Fresh = 10 * time.Second
+		}
+	}
+	f.cache.Identity = filepath.ToSlash(filepath.Clean(at.address)) + " " + os.Getenv("AWS_ENDPOINT_URL_S3") + " " + os.Getenv("AWS_ENDPOINT_URL")
+
+	var readErr, writeErr error
+	f.server.ReadTokens, readErr = secrets("SYMINDEX_READ_TOKENS")
+	f.server.WriteTokens, writeErr = secrets("SYMINDEX_WRITE_TOKENS")
+	return errors.Join(readErr, writeErr, f.resolveUpstreams(cmd))
+}
+
+func (f *serveFlags) resolveUpstreams(cmd *cobra.Command) error {
+	for _, pattern := range f.server.Upstreams.Private {
+		if err := indexer.ValidateGlob(pattern); err != nil {
+			return usagef("--private: %w", err)
+		}
+	}
+	for _, address := range f.upstreams {
+		if hasCredentials(address) && cmd.Flags().Changed("upstream") {
+			return usagef("an upstream URL with credentials goes in SYMINDEX_UPSTREAM, where other users cannot read it")
+		}
+		server, err := upstream.New(address, upstream.Options{Timeout: f.upstreamTimeout})
+		if err != nil {
+			return usagef("--upstream: %w", err)
+		}
+		f.server.Upstreams.Servers = append(f.server.Upstreams.Servers, server)
+	}
+	return nil
+}
+
+func (f *serveFlags) tlsConfig() (*tls.Config, error) {
+	if f.tlsCert == "" {
+		return nil, nil
+	}
+	return certificate.Config(f.tlsCert, f.tlsKey)
+}
+
+// intent is what the server will do to its store.
+func (f *serveFlags) intent(at location) intent {
+	if at.dir() != "" || len(f.add) > 0 || len(f.upstreams) > 0 || len(f.server.WriteTokens) > 0 {
+		return toFill
+	}
+	return toRead
+}

@@ -1,0 +1,167 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/symindex/symindex/httpapi"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/disk"
+	"github.com/symindex/symindex/store/s3"
+	"github.com/symindex/symindex/store/upstream"
+)
+
+// A location is the value of --store.
+type location struct {
+	address     string
+	virtualHost bool
+}
+
+func addStoreFlags(root *cobra.Command) {
+	flags := root.PersistentFlags()
+	flags.String("store", "./symbols", "a folder, s3://bucket/prefix, or a server's http(s):// URL")
+	flags.Bool("s3-virtual-host", false, "address a custom S3 endpoint as BUCKET.HOST, not HOST/BUCKET")
+	withVariables(flags, "store", "s3-virtual-host")
+}
+
+func locationOf(cmd *cobra.Command) location {
+	address, _ := cmd.Flags().GetString("store") // both are defined on the root
+	virtualHost, _ := cmd.Flags().GetBool("s3-virtual-host")
+	return location{address, virtualHost}
+}
+
+func (l location) scheme() string {
+	scheme, _, ok := strings.Cut(l.address, "://")
+	if !ok {
+		return ""
+	}
+	return strings.ToLower(scheme)
+}
+
+func (l location) isServer() bool {
+	scheme := strings.TrimPrefix(l.scheme(), "debuginfod+")
+	return scheme == "http" || scheme == "https"
+}
+
+// dir returns the folder of a disk store, and "" for any other.
+func (l location) dir() string {
+	if l.scheme() == "" {
+		return l.address
+	}
+	return ""
+}
+
+// An intent is what a command does to a store.
+type intent int
+
+const (
+	toRead intent = iota
+	toChange
+	toFill // it may not exist yet
+)
+
+func (l location) open(ctx context.Context, intent intent) (store.Store, error) {
+	switch {
+	case l.address == "":
+		return nil, usagef("--store is empty")
+	case l.isServer():
+		return nil, usagef("this command needs the store itself, a folder or s3://bucket/prefix, not a server's URL")
+	case l.scheme() == "s3":
+		return s3.Open(ctx, "s3"+l.address[len("s3"):], s3.Options{ReadOnly: intent == toRead, VirtualHost: l.virtualHost})
+	case l.scheme() != "":
+		return nil, usagef("--store takes a folder, s3://bucket/prefix or an http(s):// URL, not %s://", l.scheme())
+	}
+	if stat, err := os.Stat(filepath.Join(l.address, "000Admin")); err == nil && stat.IsDir() {
+		return nil, fmt.Errorf("%s is a symstore.exe tree: move it in with: symindex add %[1]s --store NEW_FOLDER", l.address)
+	}
+	if intent == toFill {
+		return disk.Create(l.address)
+	}
+	return disk.Open(l.address)
+}
+
+func (l location) catalog(ctx context.Context, intent intent) (*store.Catalog, error) {
+	s, err := l.open(ctx, intent)
+	if err != nil {
+		return nil, err
+	}
+	return store.NewCatalog(ctx, s)
+}
+
+// target opens the store or server for add. The caller calls done.
+func (l location) target(ctx context.Context, dryRun bool) (_ indexer.Target, done func(), err error) {
+	done = func() {}
+	if l.isServer() {
+		token, err := clientToken()
+		if err != nil {
+			return nil, nil, err
+		}
+		client, err := httpapi.NewClient(ctx, l.address, token)
+		return client, done, err
+	}
+	if dryRun {
+		if _, err := os.Stat(l.dir()); l.dir() != "" && errors.Is(err, fs.ErrNotExist) {
+			// An empty folder answers as the store would, and nothing is created.
+			if l.address, err = os.MkdirTemp("", "symindex-"); err != nil {
+				return nil, nil, err
+			}
+			done = func() { _ = os.Remove(l.address) }
+		}
+		catalog, err := l.catalog(ctx, toRead)
+		return indexer.StoreTarget(catalog), done, err
+	}
+	catalog, err := l.catalog(ctx, toFill)
+	if err != nil {
+		return nil, nil, err
+	}
+	if l.dir() != "" {
+		// What a killed run left; verify reports it if this fails.
+		_, _ = catalog.Store().Leftovers(ctx, true)
+	}
+	return indexer.StoreTarget(catalog), done, nil
+}
+
+// origin opens the store or server for check and fetch.
+func (l location) origin(ctx context.Context) (indexer.Origin, error) {
+	if !l.isServer() {
+		catalog, err := l.catalog(ctx, toRead)
+		if err != nil {
+			return nil, err
+		}
+		return indexer.StoreOrigin(catalog.Store()), nil
+	}
+	token, err := clientToken()
+	if err != nil {
+		return nil, err
+	}
+	if hasCredentials(l.address) {
+		return nil, usagef("a server's URL holds no credentials: put the token in SYMINDEX_TOKEN")
+	}
+	server, err := upstream.New(l.address, upstream.Options{Token: token})
+	if err != nil {
+		return nil, usagef("--store: %w", err)
+	}
+	return server, nil
+}
+
+func hasCredentials(address string) bool {
+	_, rest, _ := strings.Cut(address, "://")
+	host, _, _ := strings.Cut(rest, "/")
+	return strings.Contains(host, "@")
+}
+
+func clientToken() (string, error) {
+	tokens, err := secrets("SYMINDEX_TOKEN")
+	if len(tokens) > 1 {
+		return "", usagef("SYMINDEX_TOKEN holds one token, not a list")
+	}
+	return strings.Join(tokens, ""), err
+}

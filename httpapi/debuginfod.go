@@ -1,0 +1,153 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/httpapi/internal/status"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/upstream"
+)
+
+// A build is what a debuginfod id may stand for: an ELF build id and, at 16
+// bytes, also a Mach-O UUID.
+type build struct {
+	id              []byte
+	symbols, images []keys.Key
+}
+
+func parseBuild(text string) (b build, ok bool) {
+	var err error
+	if b.id, err = hex.DecodeString(text); err != nil {
+		return b, false
+	}
+	symbols, err := keys.ELFSymbols(b.id)
+	if err != nil {
+		return b, false
+	}
+	image, err := keys.ELF(status.UnknownName, b.id)
+	b.symbols, b.images = []keys.Key{symbols}, []keys.Key{image}
+	if id, idErr := uuid.FromBytes(b.id); idErr == nil {
+		image, err = keys.MachO(status.UnknownName, id)
+		b.symbols, b.images = append(b.symbols, keys.MachOSymbols(id)), append(b.images, image)
+	}
+	return b, err == nil
+}
+
+// A lookup is one debuginfod request: the keys to try, and what to do with one.
+type lookup struct {
+	keys      []keys.Key
+	request   upstream.Request // without its key
+	serve     func(keys.Key) error
+	serveKept func(keys.Key) error // given the key of what an upstream sent
+}
+
+func (s *Server) serveDebuginfod(x *exchange, r *http.Request) {
+	id, rest, _ := strings.Cut(r.URL.Path[len("/buildid/"):], "/")
+	b, ok := parseBuild(id)
+	if !ok {
+		notFound(x)
+		return
+	}
+	serveKey := func(key keys.Key) error { return s.serveKey(x, r, key) }
+	l := lookup{keys: b.symbols, request: upstream.Request{BuildID: b.id}, serveKept: serveKey}
+	what, argument, hasArgument := strings.Cut(rest, "/")
+	switch what = strings.ToLower(what); {
+	case what == "debuginfo" && !hasArgument:
+		l.serve = serveKey
+	case what == "executable" && !hasArgument:
+		l.keys, l.request.AnyName = b.images, true
+		l.serve = func(like keys.Key) error { return s.withImage(r.Context(), like, serveKey) }
+	case what == "source" && argument != "":
+		l.request.Source = "/" + argument
+		l.serve = func(symbols keys.Key) error { return s.serveSource(x, r, symbols, argument) }
+	case what == "section" && argument != "":
+		s.serveSection(x, r, b, argument)
+		return
+	default:
+		notFound(x)
+		return
+	}
+	if err := s.resolve(r, l); err != nil && l.request.Source == "" {
+		s.miss(x, r, l.keys[0], err)
+	} else if err != nil {
+		x.fail(r, err)
+	}
+}
+
+// resolve tries each key in the store, and then each upstream.
+func (s *Server) resolve(r *http.Request, l lookup) error {
+	for _, key := range l.keys {
+		if err := l.serve(key); !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	if s.mirror == nil {
+		return store.ErrNotFound
+	}
+	for _, key := range l.keys {
+		l.request.Key = key
+		kept, err := s.bring(r, l.request)
+		if err == nil {
+			return l.serveKept(kept)
+		} else if !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	return store.ErrNotFound
+}
+
+func (s *Server) withImage(ctx context.Context, like keys.Key, serve func(keys.Key) error) error {
+	key, err := store.FindImage(ctx, s.opts.Cache, like)
+	if err != nil {
+		return err
+	}
+	if err = serve(key); !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	// The cached look-up may be from before a prune led it to another name.
+	if key, err = store.FindImage(ctx, s.opts.Store, like); err != nil {
+		return err
+	}
+	return serve(key)
+}
+
+func (s *Server) serveSource(x *exchange, r *http.Request, symbols keys.Key, path string) error {
+	key, err := store.FindSource(r.Context(), s.opts.Cache, symbols, path)
+	// LLVM does not escape paths, so a "?" or "%" in one is meant as it stands.
+	if _, raw, _ := strings.Cut(r.RequestURI, "/source/"); errors.Is(err, store.ErrNotFound) && strings.ContainsAny(raw, "?%") {
+		key, err = store.FindSource(r.Context(), s.opts.Cache, symbols, raw)
+	}
+	if err != nil {
+		return err
+	}
+	return s.serveKey(x, r, key)
+}
+
+// serveSection looks in the symbols first and then in the image, as elfutils does.
+func (s *Server) serveSection(x *exchange, r *http.Request, b build, name string) {
+	section := func(key keys.Key) error {
+		object, err := indexer.OpenSection(r.Context(), s.opts.Cache, key, name)
+		if err == nil {
+			send(x, r, object, key)
+		}
+		return err
+	}
+	err := s.resolve(r, lookup{keys: b.symbols[:1], request: upstream.Request{BuildID: b.id}, serve: section, serveKept: section})
+	if errors.Is(err, store.ErrNotFound) || errors.Is(err, indexer.ErrNoSection) {
+		byID := func(like keys.Key) error { return s.withImage(r.Context(), like, section) }
+		err = s.resolve(r, lookup{keys: b.images[:1], request: upstream.Request{BuildID: b.id, AnyName: true}, serve: byID, serveKept: section})
+	}
+	if errors.Is(err, indexer.ErrNoSection) {
+		notFound(x)
+	} else if err != nil {
+		x.fail(r, err)
+	}
+}

@@ -1,0 +1,144 @@
+package httpapi
+
+import (
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/symindex/symindex/httpapi/internal/conns"
+	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+const (
+	// presignedFor only has to cover the start of a download.
+	presignedFor = 15 * time.Minute
+
+	// maxRanges is the most ranges honoured in one request; more get the whole file.
+	maxRanges = 64
+)
+
+// Header values that are shared between responses, and so never changed.
+var (
+	octetStream    = []string{"application/octet-stream"}
+	bytesUnit      = []string{"bytes"}
+	noSniff        = []string{"nosniff"}
+	gzipEncoding   = []string{"gzip"}
+	acceptEncoding = []string{"Accept-Encoding"}
+)
+
+// serveKey answers with a stored file. After an error nothing has been sent.
+func (s *Server) serveKey(x *exchange, r *http.Request, key keys.Key) error {
+	ctx, name := r.Context(), key.Path()
+	if r.Method == http.MethodHead || s.presigner != nil {
+		info, err := s.opts.Cache.Stat(ctx, name)
+		switch {
+		case err != nil:
+			return err
+		case r.Method == http.MethodHead || tooLarge(x, r, info):
+			send(x, r, &store.Object{Info: info, Body: unread{io.NewSectionReader(nil, 0, info.StoredSize)}}, key)
+			return nil
+		case info.StoredSize >= s.opts.RedirectAbove && (!info.Gzip || wantsGzip(r)):
+			location, err := s.presigner.Presign(ctx, name, presignedFor)
+			if err == nil {
+				x.Header().Set("Location", location)
+				x.Header().Set("Cache-Control", "no-store")
+				x.WriteHeader(http.StatusFound)
+			}
+			return err
+		}
+	}
+	object, err := s.opts.Cache.Open(ctx, name)
+	if err == nil {
+		send(x, r, object, key)
+	}
+	return err
+}
+
+// An unread body stands in where only headers are sent.
+type unread struct{ io.Seeker }
+
+func (unread) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }
+func (unread) Close() error             { return nil }
+
+func tooLarge(x *exchange, r *http.Request, info store.Info) bool {
+	limit := r.Header["X-Debuginfod-Maxsize"]
+	if x.protocol != protocolDebuginfod || limit == nil {
+		return false
+	}
+	n, err := strconv.ParseInt(limit[0], 10, 64)
+	return err == nil && n > 0 && info.Size > n
+}
+
+// wantsGzip is false for a range, which counts the original bytes.
+func wantsGzip(r *http.Request) bool {
+	if r.Header["Range"] != nil {
+		return false
+	}
+	for offer := range strings.SplitSeq(strings.Join(r.Header["Accept-Encoding"], ","), ",") {
+		coding, weight, weighted := strings.Cut(strings.ToLower(strings.ReplaceAll(offer, " ", "")), ";q=")
+		if coding == "gzip" || coding == "x-gzip" {
+			q, err := strconv.ParseFloat(weight, 64)
+			return !weighted || err == nil && q > 0
+		}
+	}
+	return false
+}
+
+// send writes an object and closes it. A body that fails midway falls short of
+// its Content-Length, so the client sees that it was cut.
+func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
+	defer object.Body.Close()
+	if tooLarge(x, r, object.Info) {
+		http.Error(x, "the file is larger than X-DEBUGINFOD-MAXSIZE", http.StatusNotAcceptable)
+		return
+	}
+	header := x.Header()
+	body, size, etag := object.Body, object.Size, object.Version
+	if object.Gzip {
+		header["Vary"] = acceptEncoding
+		if wantsGzip(r) {
+			header["Content-Encoding"] = gzipEncoding
+			size, etag = object.StoredSize, etag+"-gzip"
+		} else {
+			body = object.Content()
+		}
+	}
+	header["Content-Type"], header["Accept-Ranges"], header["X-Content-Type-Options"] = octetStream, bytesUnit, noSniff
+	if etag != "" {
+		header["Etag"] = []string{`"` + etag + `"`}
+	}
+	if x.protocol == protocolDebuginfod {
+		// Older elfutils matches these names in upper case only.
+		header["X-DEBUGINFOD-SIZE"] = []string{strconv.FormatInt(object.Size, 10)}
+		header["X-DEBUGINFOD-FILE"] = []string{httpclient.EscapePath(key.File())}
+	}
+	length := []string{strconv.FormatInt(size, 10)}
+
+	if ranges := r.Header["Range"]; ranges != nil || r.Header["If-None-Match"] != nil || r.Header["If-Match"] != nil {
+		// Each range of a compressed file may start the expanding anew.
+		if n := strings.Count(strings.Join(ranges, ","), ","); n >= maxRanges || n > 0 && object.Gzip {
+			r = r.Clone(r.Context())
+			r.Header.Del("Range")
+		}
+		if header["Content-Encoding"] != nil && r.Header["If-Match"] == nil {
+			header["Content-Length"] = length // ServeContent gives encoded bodies none
+		}
+		http.ServeContent(x, r, "", time.Time{}, body)
+		return
+	}
+	header["Content-Length"] = length
+	x.WriteHeader(http.StatusOK)
+	if r.Method == http.MethodHead {
+		return
+	}
+	if memory, ok := body.(interface{ Bytes() []byte }); ok {
+		conns.Join(r.Context(), size)
+		_, _ = x.Write(memory.Bytes()) // the exchange keeps the error for the log
+		return
+	}
+	_, _ = x.ReadFrom(&io.LimitedReader{R: body, N: size})
+}

@@ -1,0 +1,44 @@
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+)
+
+const (
+	readyFor     = time.Second // how long one answer of the store serves all probes
+	readyTimeout = 3 * time.Second
+)
+
+type readiness struct {
+	mu      sync.Mutex
+	checked time.Time
+	err     error
+}
+
+func serveHealth(x *exchange, _ *http.Request) { fmt.Fprintln(x, "ok") }
+
+func (s *Server) serveReadiness(x *exchange, r *http.Request) {
+	if s.draining.Load() {
+		http.Error(x, "shutting down", http.StatusServiceUnavailable)
+	} else if x.err = s.ping(context.WithoutCancel(r.Context())); x.err != nil {
+		http.Error(x, "the store is unavailable", http.StatusServiceUnavailable)
+	} else {
+		fmt.Fprintln(x, "ok")
+	}
+}
+
+func (s *Server) ping(ctx context.Context) error {
+	s.readiness.mu.Lock()
+	defer s.readiness.mu.Unlock()
+	if time.Since(s.readiness.checked) > readyFor {
+		ctx, cancel := context.WithTimeout(ctx, readyTimeout)
+		defer cancel()
+		s.readiness.err = s.catalog.Ping(ctx)
+		s.readiness.checked = time.Now()
+	}
+	return s.readiness.err
+}

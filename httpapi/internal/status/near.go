@@ -1,0 +1,140 @@
+package status
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+// adviceFor is how long near matches are reused while the store is unchanged.
+const adviceFor = time.Minute
+
+// advice is the near matches last found, by key path.
+type advice struct {
+	near   map[string]string
+	newest uuid.UUID
+	total  int
+	until  time.Time
+}
+
+// advise finds the near matches of all the misses in one pass over the records.
+func (p *Page) advise(ctx context.Context, misses []miss) error {
+	if len(misses) == 0 || len(p.index.ids) == 0 {
+		return nil
+	}
+	known := p.advice.newest == p.index.ids[0] && p.advice.total == p.index.total && time.Now().Before(p.advice.until)
+	if !known || slices.ContainsFunc(misses, func(m miss) bool { _, ok := p.advice.near[m.Key.Path()]; return !ok }) {
+		near, err := p.findNear(ctx, misses)
+		if err != nil {
+			return err
+		}
+		p.advice = advice{near, p.index.ids[0], p.index.total, time.Now().Add(adviceFor)}
+	}
+	for i := range misses {
+		misses[i].Near = p.advice.near[misses[i].Key.Path()]
+	}
+	return nil
+}
+
+func (p *Page) findNear(ctx context.Context, misses []miss) (map[string]string, error) {
+	near, best := map[string]string{}, map[string]closeness{}
+	related := map[string][]keys.Key{} // by number and by stem
+	for _, m := range misses {
+		near[m.Key.Path()] = ""
+		for _, part := range []string{number(m.Key), stem(m.Key)} {
+			related[part] = append(related[part], m.Key)
+		}
+	}
+	_, err := p.scan(ctx, cursor{}, func(publication store.Publication, entry store.Entry) bool {
+		for _, missed := range slices.Concat(related[number(entry.Key)], related[stem(entry.Key)]) {
+			if c, text := compare(missed, entry.Key, publication); c > best[missed.Path()] {
+				best[missed.Path()], near[missed.Path()] = c, text
+			}
+		}
+		return true
+	})
+	return near, err
+}
+
+func isPDB(key keys.Key) bool {
+	kind := key.Kind()
+	return (kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB) && len(key.ID()) > 32
+}
+
+func isSymbols(key keys.Key) bool {
+	return key.Kind() == keys.KindELFSymbols || key.Kind() == keys.KindMachOSymbols
+}
+
+// number is the part of an id that the files of one build share: no prefix, no
+// age, and no zeros at the end, which may be padding.
+func number(key keys.Key) string {
+	id := key.ID()
+	if isPDB(key) || key.Kind() == keys.KindBreakpad && len(id) > 32 {
+		id = id[:32]
+	}
+	return strings.TrimRight(id[strings.LastIndexByte(id, '-')+1:], "0")
+}
+
+func stem(key keys.Key) string { return strings.TrimSuffix(key.Name(), path.Ext(key.Name())) }
+
+type closeness int
+
+const (
+	unrelated closeness = iota
+	sameProgram
+	sameName
+	sameBuild
+	sameFile
+)
+
+// compare says how a stored key explains a missed one.
+func compare(missed, stored keys.Key, in store.Publication) (closeness, string) {
+	switch {
+	case missed.Path() == stored.Path():
+		return sameFile, "it was published, but the file is gone: run symindex verify"
+	case number(missed) == number(stored):
+		return compareBuild(missed, stored)
+	case isSymbols(missed):
+	case missed.Name() == stored.Name():
+		return sameName, fmt.Sprintf("other builds of %s are stored, the newest from %s", stored.Name(), describe(in))
+	case isPDB(missed) && stored.Kind() == keys.KindPE && stem(missed) == stem(stored):
+		return sameProgram, fmt.Sprintf("the binary %s is here, its symbols are not", stored.Name())
+	}
+	return unrelated, ""
+}
+
+func compareBuild(missed, stored keys.Key) (closeness, string) {
+	switch {
+	case isSymbols(missed) && !isSymbols(stored):
+		return sameBuild, fmt.Sprintf("the binary is here, its symbols are not (%s)", stored.Name())
+	case !isSymbols(missed) && isSymbols(stored):
+		return sameName, "the symbols are here, the binary is not"
+	case missed.Name() != stored.Name():
+		return sameBuild, "the same id is stored under the name " + stored.Name()
+	case stored.Kind() == keys.KindBreakpad:
+		return sameName, "only its Breakpad symbols are stored"
+	case !isPDB(missed) || !isPDB(stored):
+		return sameName, stored.Path() + " is stored"
+	case stored.Kind() == keys.KindPortablePDB:
+		return sameBuild, "same GUID, a portable PDB is stored"
+	case missed.ID() != stored.ID():
+		age, _ := strconv.ParseUint(stored.ID()[32:], 16, 32)
+		return sameBuild, fmt.Sprintf("same GUID, age %d is stored", age)
+	case stored.Kind() == keys.KindPDZ:
+		return sameBuild, "it is stored as a PDZ, which this client did not ask for"
+	}
+	return sameBuild, "it is stored as a plain PDB"
+}
+
+func describe(p store.Publication) string {
+	return strings.TrimSpace(strings.TrimSpace(p.Product+" "+p.Version) + " " + p.Time.UTC().Format("(2006-01-02)"))
+}

@@ -1,0 +1,75 @@
+// Package wire is what the publishing client and the server say to each other.
+package wire
+
+import (
+	"fmt"
+	"net/url"
+	"strconv"
+
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+// The routes of the publishing API.
+const (
+	LookupPath       = "/api/v1/lookup"
+	FilesPath        = "/api/v1/files"
+	PublicationsPath = "/api/v1/publications"
+)
+
+// MaxKeys is the most keys in one look-up or one upload.
+const MaxKeys = 1000
+
+// Lookup asks what the store holds.
+type Lookup struct {
+	Keys []keys.Key `json:"keys"`
+}
+
+// Stored answers a Lookup with the keys that are there.
+type Stored struct {
+	Files []store.Entry `json:"files"`
+}
+
+// Placed answers an upload.
+type Placed struct {
+	Files []indexer.Placement `json:"files"`
+}
+
+// Published answers a publication. It is complete if Missing is empty.
+type Published struct {
+	Missing []keys.Key `json:"missing"`
+}
+
+// EncodePolicy returns a policy as a query.
+func EncodePolicy(policy indexer.Policy) url.Values {
+	return url.Values{
+		"on-conflict": {string(policy.OnConflict)},
+		"compress":    {strconv.FormatBool(policy.Compress)},
+		"dry-run":     {strconv.FormatBool(policy.DryRun)},
+	}
+}
+
+// DecodePolicy reads a policy from a query.
+func DecodePolicy(query url.Values) (policy indexer.Policy, err error) {
+	if policy.OnConflict, err = indexer.ParseOnConflict(query.Get("on-conflict")); err != nil {
+		return policy, fmt.Errorf("on-conflict: %w", err)
+	}
+	if policy.Compress, err = Flag(query, "compress"); err != nil {
+		return policy, err
+	}
+	policy.DryRun, err = Flag(query, "dry-run")
+	return policy, err
+}
+
+// Flag reads a parameter that is true, false, or true by its presence alone.
+func Flag(query url.Values, name string) (bool, error) {
+	if query.Get(name) == "" {
+		return query.Has(name), nil
+	}
+	value, err := strconv.ParseBool(query.Get(name))
+	if err != nil {
+		return false, fmt.Errorf("%s: %q is not true or false", name, query.Get(name))
+	}
+	return value, nil
+}

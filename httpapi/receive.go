@@ -1,0 +1,106 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/symindex/symindex/internal/printable"
+	"github.com/symindex/symindex/internal/spool"
+)
+
+const (
+	// maxUploads is how many uploads are taken at once; more wait their turn.
+	maxUploads = 64
+
+	// maxJSON is room for a publication of about a million keys.
+	maxJSON = 256 << 20
+)
+
+// A requestBody fails when the client stalls or passes the limit.
+type requestBody struct {
+	io.Reader
+	control *http.ResponseController
+	stall   time.Duration
+	failure error
+}
+
+func (b *requestBody) Read(p []byte) (int, error) {
+	_ = b.control.SetReadDeadline(time.Now().Add(b.stall)) // not every ResponseWriter has deadlines
+	n, err := b.Reader.Read(p)
+	if errors.Is(err, io.EOF) {
+		// A deadline left in place would cancel the request while it is worked on.
+		_ = b.control.SetReadDeadline(time.Time{})
+	} else if err != nil {
+		b.failure = err
+	}
+	return n, err
+}
+
+// withBody lends the request's body to use, and answers for the error that use
+// returns, which is the client's unless it is a serverError.
+func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io.Reader) error) {
+	var err error = &http.MaxBytesError{Limit: limit}
+	if r.ContentLength <= limit {
+		control := http.NewResponseController(x)
+		_ = control.SetReadDeadline(time.Time{})
+		select {
+		case s.uploads <- struct{}{}:
+			defer func() { <-s.uploads }()
+		case <-time.After(s.opts.StallTimeout):
+			_ = control.SetReadDeadline(time.Now())
+			x.fail(r, errors.New("too many uploads at once"))
+			return
+		}
+		body := &requestBody{Reader: http.MaxBytesReader(x.ResponseWriter, r.Body, limit), control: control, stall: s.opts.StallTimeout}
+		if err = use(body); body.failure != nil {
+			err = fmt.Errorf("the upload broke off: %w", body.failure)
+		} else if err != nil {
+			_ = control.SetReadDeadline(time.Now().Add(s.opts.StallTimeout))
+		}
+	}
+	var server serverError
+	switch {
+	case err == nil:
+	case errors.As(err, new(*http.MaxBytesError)):
+		http.Error(x, "the upload is larger than this server's limit of "+humanize.IBytes(uint64(limit)), http.StatusRequestEntityTooLarge)
+	case errors.As(err, &server):
+		x.fail(r, errors.New(server.Error())) // not a 404, whatever it wraps
+	default:
+		x.err = err
+		http.Error(x, printable.String(err.Error()), http.StatusBadRequest)
+	}
+}
+
+// A serverError is no fault of the request, which may be sent again.
+type serverError struct{ error }
+
+// spoolBody saves an upload, which is checked whole before any of it is stored.
+func spoolBody(body io.Reader) (*spool.File, error) {
+	file, err := spool.From(body)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, fmt.Errorf("the upload broke off: %w", err)
+	} else if err != nil {
+		return nil, serverError{err}
+	}
+	return file, nil
+}
+
+func readJSON[T any](body io.Reader) (value T, err error) {
+	if err = json.NewDecoder(body).Decode(&value); err == nil {
+		_, err = io.Copy(io.Discard, body)
+	}
+	return value, err
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(value) // the exchange keeps the error for the log
+}

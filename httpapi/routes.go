@@ -1,0 +1,98 @@
+package httpapi
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/gorilla/mux"
+
+	"github.com/symindex/symindex/httpapi/internal/wire"
+	"github.com/symindex/symindex/keys"
+)
+
+type handler func(*exchange, *http.Request)
+
+func (s *Server) routes() *mux.Router {
+	// Cleaning would redirect, and source paths hold ".." on purpose.
+	router := mux.NewRouter().SkipClean(true)
+	handle := func(route *mux.Route, p protocol, needs right, h handler) {
+		route.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			x := w.(*exchange)
+			if x.protocol = p; s.access.admit(x, r, needs) {
+				h(x, r)
+			}
+		})
+	}
+	get := func(path string) *mux.Route { return router.Path(path).Methods(http.MethodGet, http.MethodHead) }
+	plain := func(h http.HandlerFunc) handler { return func(x *exchange, r *http.Request) { h(x, r) } }
+
+	// Downloads come first and use no regular expression: they are nearly all the traffic.
+	handle(router.MatcherFunc(isSSQP), protocolSSQP, rightRead, s.serveSSQP)
+	handle(router.MatcherFunc(isDebuginfod), protocolDebuginfod, rightRead, s.serveDebuginfod)
+
+	handle(get("/healthz"), protocolOperations, rightNone, serveHealth)
+	handle(get("/readyz"), protocolOperations, rightNone, s.serveReadiness)
+	handle(get("/metrics"), protocolOperations, rightNone, plain(s.metrics.handler.ServeHTTP))
+
+	handle(get("/"), protocolPage, rightRead, plain(s.page.ServeHTML))
+	handle(get("/status.css"), protocolPage, rightRead, plain(s.page.ServeStyle))
+	handle(get("/api/v1/status"), protocolPage, rightRead, plain(s.page.ServeJSON))
+
+	handle(router.Path(wire.LookupPath).Methods(http.MethodPost), protocolUpload, rightWrite, s.serveLookup)
+	handle(router.Path(wire.FilesPath).Methods(http.MethodPut), protocolUpload, rightWrite, s.receiveFile)
+	handle(router.Path(wire.PublicationsPath).Methods(http.MethodPost), protocolUpload, rightWrite, s.receivePublication)
+
+	// NuGet reads the index without its API key. It holds only this server's URL.
+	handle(get("/v3/index.json"), protocolUpload, rightNone, s.serveNuGetIndex)
+	handle(router.Path(nugetPath+"{slash:/?}").Methods(http.MethodPut), protocolUpload, rightWrite, s.receiveNuGet)
+	handle(router.Path("/upload/{name}").Methods(http.MethodPut), protocolUpload, rightWrite, s.receiveUpload)
+	handle(router.Path("/{name}").Methods(http.MethodPut), protocolUpload, rightWrite, s.receiveUpload)
+
+	handle(router.Methods(http.MethodGet, http.MethodHead), protocolOther, rightRead, func(x *exchange, _ *http.Request) { notFound(x) })
+	handle(router.MatcherFunc(func(*http.Request, *mux.RouteMatch) bool { return true }), protocolOther, rightNone, func(x *exchange, _ *http.Request) {
+		x.Header().Set("Allow", "GET, HEAD")
+		http.Error(x, "method not allowed; files are uploaded with PUT /upload/NAME", http.StatusMethodNotAllowed)
+	})
+	return router
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+func isSSQP(r *http.Request, match *mux.RouteMatch) bool {
+	path := r.URL.Path
+	return isRead(r) && strings.Count(path, "/") >= 3 && !isDebuginfod(r, match) && !strings.HasPrefix(path, "/api/v1/")
+}
+
+func isDebuginfod(r *http.Request, _ *mux.RouteMatch) bool {
+	const prefix = "/buildid/"
+	path := r.URL.Path
+	// A program that is itself called buildid has keys that start alike.
+	return isRead(r) && len(path) > len(prefix) && strings.EqualFold(path[:len(prefix)], prefix) &&
+		(strings.Count(path, "/") != 3 || !strings.HasSuffix(keys.Fold(path), "/buildid"))
+}
+
+func collapse(path string) string {
+	for strings.Contains(path, "//") {
+		path = strings.ReplaceAll(path, "//", "/")
+	}
+	return path
+}
+
+func prefixSegments(prefix string) []string {
+	return strings.FieldsFunc(keys.Fold(prefix), func(r rune) bool { return r == '/' })
+}
+
+// localPath drops doubled slashes and the prefix, which matches in any case.
+func (s *Server) localPath(path string) (local string, ok bool) {
+	path = collapse(path)
+	local = path
+	for _, want := range s.prefix {
+		segment, rest, _ := strings.Cut(strings.TrimPrefix(local, "/"), "/")
+		if keys.Fold(segment) != want {
+			// Probes and scrapers need not know the prefix.
+			return path, path == "/healthz" || path == "/readyz" || path == "/metrics"
+		}
+		local = "/" + rest
+	}
+	return local, true
+}

@@ -1,0 +1,163 @@
+// Package httpapi is the symbol server: SSQP and debuginfod downloads, uploads,
+// the status page and the operational endpoints. It also has the client that
+// publishes to such a server.
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/gorilla/mux"
+
+	"github.com/symindex/symindex/httpapi/internal/status"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/cache"
+)
+
+// Options configures a [Server]. Store and Cache are required.
+type Options struct {
+	Store store.Store
+	Cache *cache.Cache // in front of Store
+
+	Prefix    string // a path under which everything is served
+	PublicURL string // how clients reach the prefix, if not as their requests say
+
+	ReadTokens  []string // none: anyone may read
+	WriteTokens []string // none: nobody may write
+	MaxUpload   int64    // bytes in one upload; 16 GiB if zero
+
+	// RedirectAbove is the size from which files are answered with a presigned
+	// URL, if Store is a [store.Presigner]. Zero is never.
+	RedirectAbove int64
+
+	// Upstreams are asked for what the store lacks, if it has any Servers.
+	Upstreams indexer.MirrorOptions
+
+	StallTimeout time.Duration // how long a client may make no progress; 30 seconds if zero
+	DrainTimeout time.Duration // how long Serve lets requests finish; 30 seconds if zero
+
+	Logger      *slog.Logger // slog.Default() if nil
+	LogRequests bool
+}
+
+// A Server is an [http.Handler]. Its own [Server.Serve] adds the handling of
+// stalled clients and of shutdown.
+type Server struct {
+	opts      Options
+	prefix    []string // segments, folded
+	catalog   *store.Catalog
+	presigner store.Presigner
+	mirror    *indexer.Mirror // nil without upstreams
+	hop       string          // this server in a Via header
+	access    access
+	router    *mux.Router
+	metrics   *metrics
+	page      *status.Page
+	readiness readiness
+	uploads   chan struct{}
+	draining  atomic.Bool
+}
+
+// New checks the store's format and returns its server. The caller closes it.
+func New(ctx context.Context, opts Options) (*Server, error) {
+	opts.MaxUpload = cmp.Or(opts.MaxUpload, 16<<30)
+	opts.StallTimeout = cmp.Or(opts.StallTimeout, 30*time.Second)
+	opts.DrainTimeout = cmp.Or(opts.DrainTimeout, 30*time.Second)
+	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	opts.Prefix = strings.TrimSuffix(collapse("/"+opts.Prefix), "/")
+
+	catalog, err := store.NewCatalog(ctx, forgetful{opts.Store, opts.Cache})
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{
+		opts: opts, prefix: prefixSegments(opts.Prefix), catalog: catalog,
+		hop: "1.1 symindex-" + uuid.NewString(), access: newAccess(opts.ReadTokens, opts.WriteTokens),
+		uploads: make(chan struct{}, maxUploads),
+	}
+	if opts.RedirectAbove > 0 {
+		var ok bool
+		if s.presigner, ok = opts.Store.(store.Presigner); !ok {
+			return nil, errors.New("only an S3 store can redirect")
+		}
+	}
+	if len(opts.Upstreams.Servers) > 0 {
+		opts.Upstreams.Logger = cmp.Or(opts.Upstreams.Logger, opts.Logger)
+		if s.mirror, err = indexer.NewMirror(catalog, opts.Upstreams); err != nil {
+			return nil, err
+		}
+	}
+	s.metrics = newMetrics(opts.Cache)
+	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, len(opts.ReadTokens) > 0, opts.Logger)
+	s.router = s.routes()
+	return s, nil
+}
+
+// Close ends the upstream fetches that are still running.
+func (s *Server) Close() {
+	if s.mirror != nil {
+		s.mirror.Close()
+	}
+}
+
+// ServeHTTP implements [http.Handler].
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := &exchange{ResponseWriter: w, started: time.Now(), path: r.URL.Path}
+	defer s.observe(x, r)
+	if r.ContentLength != 0 {
+		// net/http reads what a handler leaves of a body, and sets no deadline for that.
+		_ = http.NewResponseController(w).SetReadDeadline(x.started.Add(s.opts.StallTimeout))
+	}
+	path, ok := s.localPath(r.URL.Path)
+	if !ok {
+		notFound(x)
+		return
+	}
+	if path != r.URL.Path {
+		r = r.Clone(r.Context())
+		r.URL.Path = path
+	}
+	s.router.ServeHTTP(x, r)
+}
+
+// baseURL is how the client reaches this server, without a final slash.
+func (s *Server) baseURL(r *http.Request) string {
+	if s.opts.PublicURL != "" {
+		return strings.TrimRight(s.opts.PublicURL, "/")
+	}
+	scheme := "http"
+	if r.TLS != nil || r.Context().Value(secureKey{}) != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
+		scheme = "https"
+	}
+	return scheme + "://" + r.Host + s.opts.Prefix
+}
+
+// A forgetful store tells the cache of this process's own writes.
+type forgetful struct {
+	store.Store
+	cache *cache.Cache
+}
+
+func (f forgetful) Put(ctx context.Context, name string, content io.Reader, opts store.PutOptions) (store.Info, error) {
+	defer f.cache.Forget(name)
+	return f.Store.Put(ctx, name, content, opts)
+}
+
+func (f forgetful) Copy(ctx context.Context, from store.Info, to string, when store.Condition) (store.Info, error) {
+	defer f.cache.Forget(to)
+	return f.Store.Copy(ctx, from, to, when)
+}
+
+func (f forgetful) Delete(ctx context.Context, name string) error {
+	defer f.cache.Forget(name)
+	return f.Store.Delete(ctx, name)
+}

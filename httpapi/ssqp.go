@@ -1,0 +1,75 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/upstream"
+)
+
+// maxHops ends a chain of servers that no Via entry of ours would.
+const maxHops = 8
+
+// requestedKey reads a path as a key, without the two-letter folder that some
+// clients put first.
+func requestedKey(path string) (keys.Key, bool) {
+	path = strings.TrimPrefix(path, "/")
+	if tier, rest, _ := strings.Cut(path, "/"); strings.Count(rest, "/") >= 2 && utf8.RuneCountInString(tier) <= 2 {
+		if key, err := keys.Parse(rest); err == nil && tier != "" && tier != ".." && strings.HasPrefix(key.Name(), keys.Fold(tier)) {
+			return key, true
+		}
+	}
+	key, err := keys.Parse(path)
+	return key, err == nil
+}
+
+func (s *Server) serveSSQP(x *exchange, r *http.Request) {
+	key, ok := requestedKey(r.URL.Path)
+	if !ok {
+		notFound(x)
+		return
+	}
+	err := s.serveKey(x, r, key)
+	if errors.Is(err, store.ErrNotFound) && s.mirror != nil {
+		if _, err = s.bring(r, upstream.Request{Key: key}); err == nil {
+			err = s.serveKey(x, r, key)
+		}
+	}
+	if err != nil {
+		s.miss(x, r, key, err)
+	}
+}
+
+func (s *Server) miss(x *exchange, r *http.Request, key keys.Key, err error) {
+	if errors.Is(err, store.ErrNotFound) {
+		s.page.NoteMiss(key)
+	}
+	x.fail(r, err)
+}
+
+// bring asks the upstreams, unless the request has been here before.
+func (s *Server) bring(r *http.Request, request upstream.Request) (keys.Key, error) {
+	// Only the entries of symindex servers are passed on: the rest name private hosts.
+	var hops []string
+	for hop := range strings.SplitSeq(strings.Join(r.Header.Values("Via"), ","), ",") {
+		if hop = strings.TrimSpace(hop); hop == s.hop {
+			return keys.Key{}, store.ErrNotFound
+		} else if strings.HasPrefix(hop, "1.1 symindex-") && len(hop) == len(s.hop) {
+			hops = append(hops, hop)
+		}
+	}
+	if s.mirror == nil || len(hops) >= maxHops {
+		return keys.Key{}, store.ErrNotFound
+	}
+	request.Via = strings.Join(append(hops, s.hop), ", ")
+	key, err := s.mirror.Bring(r.Context(), request)
+	if err == nil {
+		s.opts.Cache.Forget(key.Path()) // another replica may have stored it first
+	}
+	s.metrics.observeUpstream(err)
+	return key, err
+}

@@ -1,0 +1,77 @@
+package httpapi
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+
+	"github.com/gorilla/mux"
+
+	"github.com/symindex/symindex/httpapi/internal/wire"
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/spool"
+	"github.com/symindex/symindex/store"
+)
+
+func publishOptions(query url.Values) (opts indexer.PublishOptions, err error) {
+	opts.Product, opts.Version, opts.Commit, opts.Comment = query.Get("product"), query.Get("version"), query.Get("commit"), query.Get("comment")
+	if opts.Policy, err = wire.DecodePolicy(query); err == nil {
+		opts.Pin, err = wire.Flag(query, "pin")
+	}
+	return opts, err
+}
+
+// receiveUpload publishes one file or archive, as curl -T sends it.
+func (s *Server) receiveUpload(x *exchange, r *http.Request) {
+	s.withBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
+		opts, err := publishOptions(r.URL.Query())
+		if err != nil {
+			return err
+		}
+		file, err := spoolBody(body)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		return s.publishUpload(x, r, file, mux.Vars(r)["name"], opts)
+	})
+}
+
+// publishUpload answers with the report that add --json prints.
+func (s *Server) publishUpload(x *exchange, r *http.Request, file *spool.File, name string, opts indexer.PublishOptions) error {
+	build, err := indexer.ScanUpload(r.Context(), file.Name(), name, indexer.ScanOptions{SHA1: r.URL.Query()["sha1"]})
+	if err != nil {
+		return err
+	}
+	defer build.Close()
+	if len(build.Failed) > 0 {
+		// A package that is damaged or past a limit leaves nothing behind.
+		build.Files = nil
+	}
+	report, err := indexer.Publish(r.Context(), build, indexer.StoreTarget(s.catalog), opts)
+	s.page.NoteChange()
+
+	status := http.StatusCreated
+	switch {
+	case errors.Is(err, store.ErrInvalid):
+		return err
+	case errors.Is(err, indexer.ErrNothingFound):
+		status = http.StatusBadRequest
+		if len(report.Failed) == 0 {
+			report.Failed = append(report.Failed, indexer.Notice{Path: name, Reason: err.Error()})
+		}
+	case err != nil:
+		return serverError{err}
+	case len(report.Failed) > 0:
+		status = http.StatusConflict
+	case opts.DryRun:
+		status = http.StatusOK
+	}
+	if len(report.Failed) > 0 {
+		x.err = errors.New(cmp.Or(report.Failed[0].Path, name) + ": " + report.Failed[0].Reason)
+	}
+	writeJSON(x, status, report)
+	return nil
+}

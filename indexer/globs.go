@@ -1,0 +1,42 @@
+package indexer
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+)
+
+// globs match the end of a path below an argument, as in .gitignore: *.cs is
+// any such file, obj/** what is in any obj folder. They also match the whole
+// path as the user typed it.
+type globs []string
+
+// ValidateGlob checks a pattern for [ScanOptions].
+func ValidateGlob(pattern string) error {
+	if pattern == "" || !doublestar.ValidatePattern(filepath.ToSlash(pattern)) {
+		return fmt.Errorf("%q is not a valid pattern", pattern)
+	}
+	return nil
+}
+
+func newGlobs(patterns []string) (globs, error) {
+	var g globs
+	for _, pattern := range patterns {
+		if err := ValidateGlob(pattern); err != nil {
+			return nil, err
+		}
+		g = append(g, strings.TrimSuffix(strings.TrimPrefix(filepath.ToSlash(pattern), "./"), "/"))
+	}
+	return g, nil
+}
+
+func (g globs) match(below, typed string) bool {
+	for _, pattern := range g {
+		if doublestar.MatchUnvalidated("**/"+pattern, below) || doublestar.MatchUnvalidated(pattern, filepath.ToSlash(typed)) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,184 @@
+package indexer
+
+import (
+	"bytes"
+	"context"
+	"crypto"
+	_ "crypto/md5" // debug information gives checksums in these
+	"crypto/sha1"
+	_ "crypto/sha512"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/symindex/symindex/indexer/internal/identify"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+// A sourceFinder adds to a build the source files that its symbols name.
+type sourceFinder struct {
+	sourceRoot
+	build   *Build
+	exclude globs
+
+	mu      sync.Mutex
+	files   map[string]func() (*sourceFile, error) // by path as recorded
+	found   bool
+	example string // a recorded path that led to no file
+}
+
+// A sourceFile is read once for each kind of checksum, however many builds name it.
+type sourceFile struct {
+	*File
+	mu    sync.Mutex
+	sums  map[crypto.Hash][]byte
+	added bool
+}
+
+func newSourceFinder(build *Build, opts ScanOptions) (*sourceFinder, error) {
+	exclude, err := newGlobs(opts.Exclude)
+	if err != nil {
+		return nil, err
+	}
+	root, err := openSourceRoot(opts.Sources, opts.PathMap)
+	if err != nil {
+		return nil, fmt.Errorf("sources: %w", err)
+	}
+	build.sourceRoot = root.root
+	return &sourceFinder{sourceRoot: root, build: build, exclude: exclude, files: map[string]func() (*sourceFile, error){}}, nil
+}
+
+func namesSources(key keys.Key) bool {
+	kind := key.Kind()
+	return kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB || isSymbolKey(key)
+}
+
+func (s *sourceFinder) collect(ctx context.Context) {
+	var claims []claim
+	for _, f := range s.build.Files {
+		for _, key := range f.Keys {
+			if f.content != nil && namesSources(key) {
+				claims = append(claims, claim{f, key})
+			}
+		}
+	}
+	each(claims, runtime.GOMAXPROCS(0), func(c claim) {
+		if ctx.Err() == nil {
+			s.collectFor(ctx, c)
+		}
+	})
+	switch {
+	case s.found:
+	case s.example != "":
+		s.build.warn(s.typed, fmt.Sprintf("none of the source files is in this folder; the debug information has paths such as %s, which --path-map FROM=TO can lead here", s.example))
+	default:
+		s.build.warn(s.typed, "no source file was taken, since no debug information names one")
+	}
+}
+
+func (s *sourceFinder) collectFor(ctx context.Context, c claim) {
+	named, err := inspect(c.file.content, func(r io.ReaderAt, size int64) ([]identify.Source, error) {
+		return identify.Sources(r, size, c.key)
+	})
+	if err != nil {
+		s.build.fail(c.file.Path, fmt.Errorf("its list of source files: %w", err))
+		return
+	}
+	list := store.SourceList{Symbols: c.key}
+	for _, source := range named {
+		f, err := s.lookup(source.Path)
+		if f == nil {
+			continue
+		}
+		var key keys.Key
+		if err == nil {
+			key, err = f.take(ctx, s.build, source)
+		}
+		switch {
+		case errors.Is(err, errOtherVersion):
+			s.build.warn(f.Path, fmt.Sprintf("skipped: it does not match the checksum in %s (edited since the build?)", c.file.Path))
+		case errors.Is(err, errLeavesRoot) || errors.Is(err, errNoSource):
+			s.build.warn(f.Path, "skipped: "+err.Error())
+		case err != nil:
+			s.build.fail(f.Path, err)
+		default:
+			list.Files = append(list.Files, store.Source{Path: source.Path, Key: key})
+		}
+	}
+	if isSymbolKey(c.key) && len(list.Files) > 0 {
+		locked(&s.build.mu, &s.build.sources, list)
+	}
+}
+
+// lookup returns nil for a path that is not under the root, or is excluded.
+func (s *sourceFinder) lookup(recorded string) (*sourceFile, error) {
+	s.mu.Lock()
+	find, ok := s.files[recorded]
+	if !ok {
+		find = sync.OnceValues(func() (*sourceFile, error) { return s.find(recorded) })
+		s.files[recorded] = find
+	}
+	s.mu.Unlock()
+	return find()
+}
+
+func (s *sourceFinder) find(recorded string) (*sourceFile, error) {
+	below, err := s.resolve(recorded)
+	s.mu.Lock()
+	s.found = s.found || err == nil
+	if errors.Is(err, errOutsideRoot) && (s.example == "" || isSystemPath(s.example) && !isSystemPath(recorded)) {
+		s.example = recorded
+	}
+	s.mu.Unlock()
+	at := location{s.typed, ""}.join(below)
+	if errors.Is(err, errOutsideRoot) || s.excluded(below) {
+		return nil, nil
+	}
+	name := path.Base(strings.ReplaceAll(recorded, `\`, "/"))
+	return &sourceFile{File: &File{Path: at.path, name: name, content: &content{local: below, root: s.root}}, sums: map[crypto.Hash][]byte{}}, err
+}
+
+func (s *sourceFinder) excluded(below string) bool {
+	for ; below != "." && below != ""; below = path.Dir(below) {
+		if s.exclude.match(below, location{s.typed, ""}.join(below).path) {
+			return true
+		}
+	}
+	return false
+}
+
+func isSystemPath(p string) bool {
+	return slices.ContainsFunc([]string{"/usr/", "/Library/", "/Applications/", "Program Files"}, func(part string) bool { return strings.Contains(p, part) })
+}
+
+var errOtherVersion = errors.New("checksum mismatch")
+
+// take checks the file against the debug information and adds it to the build.
+func (f *sourceFile) take(ctx context.Context, build *Build, source identify.Source) (keys.Key, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, algorithm := range []crypto.Hash{crypto.SHA1, source.Algorithm} {
+		if algorithm.Available() && f.sums[algorithm] == nil {
+			h := algorithm.New()
+			if err := f.feed(ctx, h); err != nil {
+				return keys.Key{}, err
+			}
+			f.sums[algorithm] = h.Sum(nil)
+		}
+	}
+	if source.Algorithm.Available() && !bytes.Equal(f.sums[source.Algorithm], source.Checksum) {
+		return keys.Key{}, errOtherVersion
+	}
+	key, err := keys.SHA1(f.name, [sha1.Size]byte(f.sums[crypto.SHA1]))
+	if err == nil && !f.added {
+		f.added, f.Size, f.Keys = true, f.stat.Size(), []keys.Key{key}
+		build.add(f.File)
+	}
+	return key, err
+}
