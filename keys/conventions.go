@@ -27,14 +27,15 @@ const (
 	buildIDLength = 20
 )
 
-// build makes name/id/file. Names are file names without a folder.
+// build makes name/id/file. Names are file names without a folder. They are
+// lower-cased as the conventions say, which changes fewer letters than [Fold].
 func build(name, id, file string) (Key, error) {
 	for _, segment := range []string{name, id, file} {
 		if err := validateSegment(segment); err != nil {
 			return Key{}, fmt.Errorf("%q cannot be part of a key: %w", segment, err)
 		}
 	}
-	return Parse(Fold(name) + "/" + id + "/" + Fold(file))
+	return Parse(strings.ToLower(name) + "/" + id + "/" + strings.ToLower(file))
 }
 
 // PE returns the key of a Windows executable or library.
@@ -57,14 +58,15 @@ func PDB20(name string, signature, age uint32) (Key, error) {
 // PDZ returns the key of a PDB in the compressed MSFZ container. A name that
 // ends in .pdz is keyed as .pdb.
 func PDZ(name string, guid uuid.UUID, age uint32) (Key, error) {
-	if stem, ok := strings.CutSuffix(Fold(name), ".pdz"); ok {
-		name = stem + ".pdb"
+	if ext := path.Ext(name); Fold(ext) == ".pdz" {
+		name = strings.TrimSuffix(name, ext) + ".pdb"
 	}
 	plain, err := PDB(name, guid, age)
 	if err != nil {
 		return Key{}, err
 	}
-	return Parse(path.Join(plain.Name(), plain.ID(), pdzSegment, plain.File()))
+	folder, file := path.Split(plain.text)
+	return Parse(folder + pdzSegment + "/" + file)
 }
 
 // PortablePDB returns the key of a .NET portable PDB.
@@ -127,8 +129,8 @@ func Breakpad(module, id string) (Key, error) {
 	if id = Fold(id); !isHex(id) {
 		return Key{}, fmt.Errorf("the module id %q is not hexadecimal", id)
 	}
-	stem := Fold(module)
-	switch ext := path.Ext(stem); ext {
+	stem := module
+	switch ext := path.Ext(stem); Fold(ext) {
 	case ".pdb", ".exe", ".dll":
 		stem = strings.TrimSuffix(stem, ext)
 	}

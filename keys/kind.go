@@ -88,11 +88,12 @@ func (k Key) Kind() Kind {
 // BuildID returns the ELF build id, with its padding, or the Mach-O UUID of an
 // image key or a symbol key, and nil for any other key.
 func (k Key) BuildID() []byte {
-	switch k.Kind() {
-	case KindELF, KindELFSymbols, KindMachO, KindMachOSymbols:
-		id := k.ID()
-		if raw, err := hex.DecodeString(id[strings.LastIndexByte(id, '-')+1:]); err == nil && len(raw) > 0 {
-			return raw
+	id := k.ID()
+	for _, prefix := range []string{elfSymPrefix, elfPrefix, machSymPrefix, machPrefix} {
+		if digits, ok := strings.CutPrefix(id, prefix); ok {
+			if raw, err := hex.DecodeString(digits); err == nil && len(raw) > 0 {
+				return raw
+			}
 		}
 	}
 	return nil

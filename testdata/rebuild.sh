@@ -34,6 +34,7 @@ for method in zlib zlib-gnu zstd; do
 	objcopy --compress-debug-sections=$method "$build/linux/hello.debug" "$odd/hello-$method.debug"
 done
 objcopy --strip-debug "$build/linux/hello.debug" "$odd/hello-symtab.debug"
+llvm-objcopy --only-keep-debug "$odd/hello-unstripped" "$odd/hello-llvm.debug"
 eu-strip -f "$odd/hello-eu.debug" -o eu-stripped "$odd/hello-unstripped"
 llvm-objcopy --strip-sections "$odd/hello-unstripped" "$odd/hello-no-sections"
 objcopy --rename-section .note.gnu.build-id=.notes "$build/linux/hello" "$odd/hello-renamed-note"

@@ -68,7 +68,9 @@ func (f *File) IsObject() bool { return f.Type == elf.ET_REL && f.has(Section.is
 func (f *File) IsCompanion() bool {
 	emptied := func(s Section) bool { return s.Type == elf.SHT_NOBITS && s.isAllocated() }
 	switch {
-	case f.has(Section.IsCode):
+	case f.has(func(s Section) bool { return emptied(s) && s.Name == ".text" }):
+		return true
+	case f.has(Section.IsCode): // PowerPC images have a .plt that is code and NOBITS
 		return false
 	case f.has(func(s Section) bool { return s.Type == elf.SHT_NOBITS && s.Flags&elf.SHF_EXECINSTR != 0 }):
 		return true
