@@ -15,6 +15,8 @@ import (
 )
 
 const (
+	withAddends = elf.SHT_RELA //nolint:misspell // its name in the ELF specification
+
 	minBlockEntries = 64
 	maxBlocks       = 1 << 16
 )
@@ -41,7 +43,7 @@ type block struct {
 // relocator returns nil if the section has no relocations.
 func (f *File) relocator(target int, spool *expand.Spool) (dwarf.Relocator, error) {
 	index := slices.IndexFunc(f.Sections, func(s Section) bool {
-		return (s.Type == elf.SHT_RELA || s.Type == elf.SHT_REL) && uint64(s.info) == uint64(target) && s.HasData()
+		return (s.Type == withAddends || s.Type == elf.SHT_REL) && uint64(s.info) == uint64(target) && s.HasData()
 	})
 	if index < 0 {
 		return nil, nil
@@ -50,7 +52,7 @@ func (f *File) relocator(target int, spool *expand.Spool) (dwarf.Relocator, erro
 	if uint64(s.link) >= uint64(len(f.Sections)) || f.Sections[s.link].Type != elf.SHT_SYMTAB {
 		return nil, fmt.Errorf("section %q has no symbol table", s.Name)
 	}
-	r := &relocations{File: f, hasAddend: s.Type == elf.SHT_RELA, word: f.byClass(4, 8)}
+	r := &relocations{File: f, hasAddend: s.Type == withAddends, word: f.byClass(4, 8)}
 	var err error
 	if r.table, err = f.spooled(s, spool); err != nil {
 		return nil, err

@@ -26,7 +26,7 @@ func TestRelocationsInAnyOrder(t *testing.T) {
 		data, _ = binary.Append(data, binary.BigEndian, entries)
 		f := &File{ByteOrder: binary.BigEndian, wide: true, file: extent.File(bytes.NewReader(data), int64(len(data))), Sections: []Section{
 			{Type: elf.SHT_SYMTAB, Size: 48},
-			{Type: elf.SHT_RELA, Offset: 48, Size: 24 * count, info: 2},
+			{Type: withAddends, Offset: 48, Size: 24 * count, info: 2},
 		}}
 		relocate, err := f.relocator(2, &expand.Spool{})
 		if err != nil {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,20 +53,17 @@ func TestRealPDZHoldsTheStreamsOfItsPDB(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := make([][]byte, 14)
-	for i := 1; i < len(want); i++ { // stream 0 is MSF's old directory
-		if want[i], err = io.ReadAll(plain.Stream(i)); err != nil {
-			t.Fatal(err)
-		}
-	}
 	f, err := open(read("HelloWorld.pdz"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	// The corpus has overwritten a user name in /names, but only in the plain file.
-	const names = 6
-	if want[names], err = io.ReadAll(f.Stream(names)); err != nil || int64(len(want[names])) != plain.Stream(names).Size() {
-		t.Fatalf("/names has %d bytes, %v", len(want[names]), err)
+	// The corpus has overwritten a user name with x, but only in the plain file.
+	same := func(plain, compressed byte) bool { return plain == compressed || plain == 'x' }
+	for i := 1; i < 14; i++ { // stream 0 is MSF's old directory
+		want, wantErr := io.ReadAll(plain.Stream(i))
+		got, err := io.ReadAll(f.Stream(i))
+		if err != nil || wantErr != nil || !slices.EqualFunc(want, got, same) {
+			t.Errorf("stream %d differs: %v, %v", i, err, wantErr)
+		}
 	}
-	testfiles.CheckStreams(t, rand.New(rand.NewPCG(1, 2)), f.Stream, want)
 }

@@ -86,7 +86,7 @@ func TestSourcesAreListedOnce(t *testing.T) {
 	one, two := bytes.Repeat([]byte{1}, 32), bytes.Repeat([]byte{2}, 32)
 	got := sources(t, testfiles.PortablePDB(uuid.Max, []testfiles.Document{
 		{Path: "/a"}, {Path: "/a", SHA256: one}, {Path: "/a"}, {Path: "/a", SHA256: two}, {Path: "/a", SHA256: two},
-		{Path: "/a", SHA256: one}, {Path: "/src/<built-in>"},
+		{Path: "/a", SHA256: one}, {Path: "/src/<built-in>"}, {Path: "./?"},
 	}...))
 	want := []identify.Source{{Path: "/a", Algorithm: crypto.SHA256, Checksum: one}, {Path: "/a", Algorithm: crypto.SHA256, Checksum: two}}
 	if diff := cmp.Diff(want, got); diff != "" {
