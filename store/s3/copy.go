@@ -68,7 +68,7 @@ func (s *Store) copyParts(ctx context.Context, from, info store.Info, when store
 	defer u.abandon(ctx)
 	group, copying := errgroup.WithContext(ctx)
 	group.SetLimit(partsInFlight)
-	size := partSize(from.StoredSize, copyPart)
+	size := partSize(from.StoredSize, s.copyPart)
 	for start := int64(0); start < from.StoredSize; start += size {
 		group.Go(func() error {
 			return u.copy(copying, int32(start/size+1), from, start, min(size, from.StoredSize-start))

@@ -205,7 +205,7 @@ func (s *splitter) fill(ctx context.Context, b *buffer) error {
 	for filled < len(b.data) && !s.ended {
 		n, err := s.content.Read(b.data[filled:])
 		filled += n
-		if s.ended = err == io.EOF; err != nil && !s.ended { //nolint:errorlint // only a bare EOF is a good end
+		if s.ended = err == io.EOF; err != nil && !s.ended { // only a bare EOF is a good end
 			return err
 		}
 		if err := ctx.Err(); err != nil {
@@ -231,7 +231,7 @@ func (s *splitter) lookAhead() error {
 		return nil
 	}
 	_, err := s.content.Peek(1)
-	if s.ended = err == io.EOF; s.ended { //nolint:errorlint // only a bare EOF is a good end
+	if s.ended = err == io.EOF; s.ended { // only a bare EOF is a good end
 		return nil
 	}
 	return err

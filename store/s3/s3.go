@@ -51,6 +51,7 @@ type Store struct {
 
 	reads, writes policy
 	bodyStall     time.Duration
+	copyPart      int64
 
 	bucketSeen atomic.Pointer[time.Time] // when a reply last proved that the bucket exists
 	noPartCopy atomic.Bool               // the server lacks UploadPartCopy
@@ -64,7 +65,7 @@ var (
 // Open opens the store at s3://bucket/prefix, and checks the bucket, region,
 // credentials and permissions. It writes nothing.
 func Open(ctx context.Context, url string, opts Options) (*Store, error) {
-	s := &Store{reads: readPolicy, writes: writePolicy, bodyStall: bodyStall}
+	s := &Store{reads: readPolicy, writes: writePolicy, bodyStall: bodyStall, copyPart: copyPart}
 	var err error
 	if s.bucket, s.prefix, err = parseURL(url); err != nil {
 		return nil, err

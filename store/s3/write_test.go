@@ -3,10 +3,15 @@ package s3
 import (
 	"bytes"
 	"context"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -133,8 +138,20 @@ func TestConditionsAreAtomic(t *testing.T) {
 	wantNoUploads(t, server)
 }
 
+// Over TLS the SDK would by itself sign no payload, and add trailers.
 func TestRequestsAreSignedWithoutTrailers(t *testing.T) {
-	s, proxy := proxied(t, s3test.Fake(t))
+	proxy := s3test.Fake(t).Proxy(t)
+	target, err := url.Parse(proxy.URL)
+	check(t, err)
+	front := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(target))
+	defer front.Close()
+	roots := filepath.Join(t.TempDir(), "roots.pem")
+	check(t, os.WriteFile(roots, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw}), 0o600))
+	(&s3test.Server{URL: front.URL}).Setenv(t)
+	t.Setenv("AWS_CA_BUNDLE", roots)
+	s, err := Open(t.Context(), "s3://"+proxy.Bucket, Options{})
+	check(t, err)
+	proxy.Reset()
 	proxy.SetHook(func(r *http.Request) s3test.Fault {
 		if len(r.Header.Get("X-Amz-Content-Sha256")) != 64 {
 			t.Errorf("%s %s signs %q", r.Method, r.URL, r.Header.Get("X-Amz-Content-Sha256"))
@@ -204,5 +221,22 @@ func TestLeftovers(t *testing.T) {
 	out, err := server.Client().ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: &server.Bucket})
 	if err != nil || len(out.Uploads) != 2 {
 		t.Fatalf("want the two others left: %+v, %v", out, err)
+	}
+}
+
+func TestCopyInSeveralParts(t *testing.T) {
+	s := open(t, s3test.Versity(t))
+	s.copyPart = 5 << 20
+	content := noise(1, 10<<20+1)
+	source := put(t, s, "source", content)
+	copied, err := s.Copy(t.Context(), source, "copy", store.Condition{Absent: true})
+	check(t, err)
+	wantContent(t, s, "copy", content)
+	if stat, err := s.Stat(t.Context(), "copy"); err != nil || stat.SHA256 != source.SHA256 || stat.Version != copied.Version {
+		t.Fatalf("Copy said %+v, Stat says %+v, %v", copied, stat, err)
+	}
+	put(t, s, "source", []byte("shorter"))
+	if _, err := s.Copy(t.Context(), source, "late", store.Condition{}); !errors.Is(err, store.ErrNotFound) {
+		t.Fatalf("copying a replaced version gave %v", err)
 	}
 }
