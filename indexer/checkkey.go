@@ -19,6 +19,9 @@ var ErrWrongKey = errors.New("wrong key")
 // checkKey checks a key that came from outside: against the bytes where they
 // determine it, and for its form where they do not.
 func checkKey(ctx context.Context, c *content, key keys.Key) error {
+	if key.IsProbe() {
+		return fmt.Errorf("%w: %s: debuggers would take it for a pointer or a cabinet; publish the file itself", ErrWrongKey, key)
+	}
 	kind := key.Kind()
 	if kind == keys.KindSHA1 {
 		return checkSHA1Key(ctx, c, key)

@@ -46,12 +46,10 @@ func newMissCounter() *missCounter { return &missCounter{seed: maphash.MakeSeed(
 
 // NoteMiss counts a key that was asked for in vain.
 func (p *Page) NoteMiss(key keys.Key) {
-	// symsrv follows each miss with these two probes.
-	path := key.Path()
-	if strings.HasSuffix(path, "/file.ptr") || strings.HasSuffix(path, "_") && key.File() != key.Name() {
+	if key.IsProbe() {
 		return
 	}
-	hash := maphash.String(p.misses.seed, path)
+	hash := maphash.String(p.misses.seed, key.Path())
 	bucket := &p.misses.buckets[hash%missBuckets]
 	bucket.Lock()
 	defer bucket.Unlock()

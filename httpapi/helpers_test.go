@@ -1,0 +1,180 @@
+package httpapi
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/testenv"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/cache"
+	"github.com/symindex/symindex/store/disk"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func fixture(name string) []byte { return must(os.ReadFile(testenv.Fixture(name))) }
+
+// keyOf returns the first key with this prefix that LLVM and binutils give a fixture.
+func keyOf(prefix string) keys.Key {
+	for line := range strings.Lines(string(fixture("expected.tsv")) + string(fixture("expected-odd.tsv"))) {
+		if text, _, _ := strings.Cut(line, "\t"); strings.HasPrefix(text, prefix) {
+			return must(keys.Parse(text))
+		}
+	}
+	panic("no key starts with " + prefix)
+}
+
+func buildID(prefix string) string {
+	id := keyOf(prefix).ID()
+	return id[strings.LastIndexByte(id, '-')+1:]
+}
+
+type lockedBuffer struct {
+	mu sync.Mutex
+	b  bytes.Buffer
+}
+
+func (l *lockedBuffer) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.b.Write(p)
+}
+
+func (l *lockedBuffer) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.b.String()
+}
+
+// A testServer runs Serve on loopback, over a disk store.
+type testServer struct {
+	*Server
+	t        *testing.T
+	url, dir string
+	log      *lockedBuffer
+	stop     func()
+}
+
+func listen() net.Listener { return must(net.Listen("tcp", "127.0.0.1:0")) }
+
+func start(t *testing.T, opts Options) *testServer { return startOn(t, listen(), opts) }
+
+func startOn(t *testing.T, l net.Listener, opts Options) *testServer {
+	s := &testServer{t: t, url: "http://" + l.Addr().String(), dir: filepath.Join(t.TempDir(), "store"), log: &lockedBuffer{}}
+	opts.Store = must(disk.Create(s.dir))
+	opts.Cache = must(cache.New(opts.Store, cache.Options{MemoryBytes: 16 << 20}))
+	opts.Logger, opts.LogRequests = slog.New(slog.NewTextHandler(s.log, nil)), true
+	s.Server = must(New(t.Context(), opts))
+	ctx, cancel := context.WithCancel(context.Background())
+	ended := make(chan error, 1)
+	go func() { ended <- s.Serve(ctx, l, nil) }()
+	s.stop = sync.OnceFunc(func() {
+		cancel()
+		check(t, <-ended)
+		s.Close()
+		check(t, opts.Cache.Close())
+	})
+	t.Cleanup(s.stop)
+	return s
+}
+
+func publishTo(t *testing.T, target indexer.Target, policy indexer.Policy, paths ...string) (*indexer.Report, error) {
+	root := testenv.Fixture("src")
+	build := must(indexer.Scan(t.Context(), paths, indexer.ScanOptions{Sources: root, PathMap: []indexer.PathMapping{{From: "/src", To: root}}, SHA1: []string{"*.bin"}}))
+	defer build.Close()
+	return indexer.Publish(t.Context(), build, target, indexer.PublishOptions{Policy: policy, Product: "<b>app</b>"})
+}
+
+// add publishes from beside the server, as another process would.
+func (s *testServer) add(policy indexer.Policy, paths ...string) *indexer.Report {
+	s.t.Helper()
+	report, err := publishTo(s.t, indexer.StoreTarget(must(store.NewCatalog(s.t.Context(), s.opts.Store))), policy, paths...)
+	check(s.t, err)
+	return report
+}
+
+func writeFile(t *testing.T, name string, content []byte) string {
+	path := filepath.Join(t.TempDir(), name)
+	check(t, os.WriteFile(path, content, 0o666))
+	return path
+}
+
+// stored lists the store's files, but for the format marker and the locks.
+func (s *testServer) stored() (names []string) {
+	for info, err := range s.opts.Store.List(s.t.Context(), "") {
+		if check(s.t, err); info.Name != ".symindex/format" {
+			names = append(names, info.Name)
+		}
+	}
+	return append(names, must(s.opts.Store.Leftovers(s.t.Context(), false))...)
+}
+
+type reply struct {
+	*http.Response
+	body []byte
+}
+
+// do sends the path exactly as given. Headers are pairs of name and value.
+func (s *testServer) do(method, path string, body io.Reader, headers ...string) reply {
+	s.t.Helper()
+	request := must(http.NewRequest(method, s.url, body))
+	request.URL.Scheme, request.URL.Opaque = "http", "//"+request.URL.Host+path
+	for i := 0; i < len(headers); i += 2 {
+		request.Header.Set(headers[i], headers[i+1])
+	}
+	response, err := (&http.Transport{DisableCompression: true, DisableKeepAlives: true}).RoundTrip(request)
+	check(s.t, err)
+	defer response.Body.Close()
+	content, err := io.ReadAll(response.Body)
+	check(s.t, err)
+	return reply{response, content}
+}
+
+func (s *testServer) get(path string, headers ...string) reply {
+	s.t.Helper()
+	return s.do(http.MethodGet, path, nil, headers...)
+}
+
+func (s *testServer) wantStatus(r reply, want int) {
+	s.t.Helper()
+	if r.StatusCode != want {
+		s.t.Errorf("%s %s: %d %.300q, want %d", r.Request.Method, r.Request.URL.Opaque, r.StatusCode, r.body, want)
+	}
+}
+
+func (s *testServer) wantFile(path string, want []byte, headers ...string) {
+	s.t.Helper()
+	r := s.get(path, headers...)
+	if r.StatusCode != http.StatusOK || !bytes.Equal(r.body, want) || r.ContentLength != int64(len(want)) || r.Header.Get("Content-Type") != "application/octet-stream" {
+		s.t.Errorf("%s: %d with %d bytes and %v, want the %d bytes of the file", path, r.StatusCode, len(r.body), r.Header, len(want))
+	}
+}
+
+func dial(t *testing.T, s *testServer) net.Conn {
+	conn := must(net.Dial("tcp", strings.TrimPrefix(s.url, "http://")))
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}

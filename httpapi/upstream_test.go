@@ -1,0 +1,134 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/testenv"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/upstream"
+)
+
+func withUpstreams(addresses ...string) Options {
+	opts := Options{Upstreams: indexer.MirrorOptions{MissFor: time.Hour, Private: []string{"Secret*"}}}
+	for _, address := range addresses {
+		opts.Upstreams.Servers = append(opts.Upstreams.Servers, must(upstream.New(address, upstream.Options{})))
+	}
+	return opts
+}
+
+func peer(t *testing.T, handler http.HandlerFunc) string {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestUpstreamFilesAreKeptAndPruned(t *testing.T) {
+	for _, scheme := range []string{"", "debuginfod+"} {
+		origin := start(t, Options{})
+		origin.add(indexer.Policy{Compress: true}, testenv.Fixture("build"), testenv.Fixture("odd/id16"))
+		s := start(t, withUpstreams(peer(t, http.NotFound), scheme+origin.url))
+		hello := "/buildid/" + buildID("hello/elf")
+		for range 2 {
+			s.wantFile(hello+"/executable", fixture("build/linux/hello"))
+			s.wantFile(hello+"/debuginfo", fixture("build/linux/hello.debug"))
+			s.wantFile(hello+"/source/src/hello.c", fixture("src/hello.c"))
+			s.wantFile("/"+keyOf("hello/elf").String(), fixture("build/linux/hello"))
+			s.wantFile("/"+keyOf("id16").String(), fixture("odd/id16"))
+			s.wantFile("/"+keyOf("_.dwarf").String(), fixture("build/macos/hello.dSYM/Contents/Resources/DWARF/hello"))
+			origin.stop()
+		}
+		must(s.catalog.Prune(t.Context(), store.Rule{Before: time.Now(), Product: new(indexer.UpstreamProduct)}, false))
+		if left := s.stored(); len(left) > 0 {
+			t.Errorf("left: %q", left)
+		}
+	}
+}
+
+func TestUpstreamAnswers(t *testing.T) {
+	pdb, path := fixture("build/windows/hello.pdb"), "/"+keyOf("hello.pdb").String()
+	var answer atomic.Pointer[http.HandlerFunc]
+	var asked atomic.Int64
+	opts := withUpstreams(peer(t, func(w http.ResponseWriter, r *http.Request) {
+		asked.Add(1)
+		if all := r.Header.Get("Authorization") + r.Header.Get("Cookie") + r.Header.Get("Via"); strings.Contains(all, "private") {
+			t.Errorf("the client's headers went upstream: %v", r.Header)
+		}
+		(*answer.Load())(w, r)
+	}))
+	opts.ReadTokens = []string{"private"}
+	s := start(t, opts)
+	ask := func(path string, want int, handler http.HandlerFunc) int64 {
+		t.Helper()
+		answer.Store(&handler)
+		asked.Store(0)
+		s.wantStatus(s.get(path, "Authorization", "Bearer private", "Cookie", "private", "Via", "1.1 private"), want)
+		return asked.Load()
+	}
+	send := func(content []byte) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(content) }
+	}
+
+	ask(path, http.StatusServiceUnavailable, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
+	ask(path, http.StatusServiceUnavailable, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Length", "999999")
+		send(pdb)(w, r)
+	})
+	for _, wrong := range [][]byte{[]byte("<html>Sign in</html>"), fixture("odd/vc6.pdb"), pdb[:5000], nil} {
+		ask(path, http.StatusNotFound, send(wrong))
+		ask("/a.odd/123456789/a.odd", http.StatusNotFound, send(wrong))
+	}
+	other := strings.ReplaceAll(path, "hello", "other")
+	if first, second := ask(other, http.StatusNotFound, http.NotFound), ask(other, http.StatusNotFound, http.NotFound); first == 0 || second > 0 {
+		t.Errorf("a miss was asked %d times and then %d", first, second)
+	}
+	for _, kept := range []string{strings.ReplaceAll(path, "hello", "SECRETplan"), strings.TrimSuffix(path, "b") + "_", "/index2.txt"} {
+		if ask(kept, http.StatusNotFound, send(pdb)) > 0 {
+			t.Errorf("%s went upstream", kept)
+		}
+	}
+	if left := s.stored(); len(left) > 0 {
+		t.Errorf("stored: %q", left)
+	}
+	ask(path, http.StatusOK, send(pdb))
+}
+
+func TestUpstreamFetchIsSharedAndHoldsUpNoHit(t *testing.T) {
+	pdb := fixture("build/windows/hello.pdb")
+	var asked atomic.Int64
+	arrived, release := make(chan struct{}, 100), make(chan struct{})
+	s := start(t, withUpstreams(peer(t, func(w http.ResponseWriter, _ *http.Request) {
+		asked.Add(1)
+		arrived <- struct{}{}
+		<-release
+		_, _ = w.Write(pdb)
+	})))
+	s.add(indexer.Policy{}, testenv.Fixture("build/linux"))
+	var clients sync.WaitGroup
+	for range 30 {
+		clients.Go(func() { s.wantFile("/"+keyOf("hello.pdb").String(), pdb) })
+	}
+	<-arrived
+	s.wantFile("/"+keyOf("hello/elf").String(), fixture("build/linux/hello"))
+	close(release)
+	if clients.Wait(); asked.Load() != 1 {
+		t.Errorf("%d fetches", asked.Load())
+	}
+}
+
+func TestServersThatNameEachOther(t *testing.T) {
+	la, lb := listen(), listen()
+	a := startOn(t, la, withUpstreams("http://"+la.Addr().String(), "http://"+lb.Addr().String()))
+	b := startOn(t, lb, withUpstreams(a.url))
+	var clients sync.WaitGroup
+	for _, s := range []*testServer{a, b, a, b} {
+		clients.Go(func() { s.wantStatus(s.get("/"+keyOf("hello.pdb").String()), http.StatusNotFound) })
+	}
+	clients.Wait()
+}

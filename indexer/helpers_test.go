@@ -1,0 +1,132 @@
+package indexer
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/symindex/symindex/internal/testenv"
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/disk"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func fixture(name string) []byte { return must(os.ReadFile(testenv.Fixture(name))) }
+
+// keyOf returns the first key with this prefix that LLVM and binutils give a fixture.
+func keyOf(prefix string) keys.Key {
+	for line := range strings.Lines(string(fixture("expected.tsv")) + string(fixture("expected-odd.tsv"))) {
+		if text, _, _ := strings.Cut(line, "\t"); strings.HasPrefix(text, prefix) {
+			return must(keys.Parse(text))
+		}
+	}
+	panic("no key starts with " + prefix)
+}
+
+type files map[string][]byte
+
+func (f files) write(t *testing.T) string {
+	dir := t.TempDir()
+	for name, content := range f {
+		path := filepath.Join(dir, filepath.FromSlash(name))
+		check(t, os.MkdirAll(filepath.Dir(path), 0o777))
+		check(t, os.WriteFile(path, content, 0o666))
+	}
+	return dir
+}
+
+func symlink(t *testing.T, target, name string) {
+	if os.Symlink(target, name) != nil {
+		testenv.Missing(t, "the right to make symbolic links")
+	}
+}
+
+func scanned(t *testing.T, opts ScanOptions, paths ...string) *Build {
+	build := must(Scan(t.Context(), paths, opts))
+	t.Cleanup(func() { check(t, build.Close()) })
+	return build
+}
+
+func wantKeys(t *testing.T, build *Build, want ...string) {
+	t.Helper()
+	var got []string
+	for _, f := range build.Files {
+		for _, key := range f.Keys {
+			got = append(got, key.String())
+		}
+	}
+	if diff := cmp.Diff(want, got, cmpopts.SortSlices(strings.Compare)); diff != "" {
+		t.Errorf("keys:\n%s\nfailed: %v", diff, build.Failed)
+	}
+}
+
+// wantNotices takes pairs of a path's end and a part of the reason.
+func wantNotices(t *testing.T, got []Notice, want ...string) {
+	t.Helper()
+	if len(got) != len(want)/2 {
+		t.Fatalf("notices %q, want %q", got, want)
+	}
+	for i, notice := range got {
+		if !strings.HasSuffix(filepath.ToSlash(notice.Path), want[2*i]) || !strings.Contains(notice.Reason, want[2*i+1]) {
+			t.Errorf("notice %q, want %q", notice, want[2*i:2*i+2])
+		}
+	}
+}
+
+type testStore struct {
+	*store.Catalog
+	t   *testing.T
+	dir string
+}
+
+func newStore(t *testing.T) testStore {
+	dir := t.TempDir()
+	return testStore{must(store.NewCatalog(t.Context(), must(disk.Open(dir)))), t, dir}
+}
+
+func (s testStore) add(policy Policy, paths ...string) *Report {
+	s.t.Helper()
+	report, err := Publish(s.t.Context(), scanned(s.t, ScanOptions{}, paths...), StoreTarget(s.Catalog), PublishOptions{Policy: policy})
+	check(s.t, err)
+	return report
+}
+
+func (s testStore) wantContent(key keys.Key, want []byte) {
+	s.t.Helper()
+	object, err := s.Store().Open(s.t.Context(), key.Path())
+	check(s.t, err)
+	content := object.Content()
+	defer content.Close()
+	if got := must(io.ReadAll(content)); !bytes.Equal(got, want) {
+		s.t.Errorf("%s holds %d bytes that are not the %d expected", key, len(got), len(want))
+	}
+}
+
+func (s testStore) wantSound() {
+	s.t.Helper()
+	if problems := must(s.Verify(s.t.Context(), store.VerifyOptions{})).Problems; len(problems) > 0 {
+		s.t.Errorf("verify found %+v", problems)
+	}
+}
+
+func parse(text string) keys.Key { return must(keys.Parse(text)) }

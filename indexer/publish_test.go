@@ -1,0 +1,201 @@
+package indexer
+
+import (
+	"bytes"
+	"context"
+	"debug/elf"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+func TestTwinsInAnyOrder(t *testing.T) {
+	stripped, unstripped := fixture("build/linux/hello"), fixture("odd/hello-unstripped")
+	image, symbols := keyOf("hello/elf"), keyOf("_.debug")
+	for _, compress := range []bool{false, true} {
+		policy := Policy{Compress: compress}
+		dir := files{"a/hello": unstripped, "b/hello": stripped, "c/hello.debug": fixture("odd/hello-symtab.debug")}.write(t)
+		a, b, c := filepath.Join(dir, "a"), filepath.Join(dir, "b"), filepath.Join(dir, "c")
+		for _, order := range [][]string{{a, b, c}, {a, c, b}, {b, a, c}, {b, c, a}, {c, a, b}, {c, b, a}} {
+			together, apart := newStore(t), newStore(t)
+			report := together.add(policy, order...)
+			wantNotices(t, report.Failed)
+			wantNotices(t, report.Skipped, "c/hello.debug", "its twin")
+			together.wantContent(image, stripped)
+			together.wantContent(symbols, unstripped)
+
+			for _, path := range order {
+				wantNotices(t, apart.add(policy, path).Failed)
+			}
+			apart.wantContent(symbols, unstripped)
+			apart.wantSound()
+		}
+	}
+}
+
+func TestEqualDebugInformationIsNoConflict(t *testing.T) {
+	tree := files{"hello.debug": fixture("build/linux/hello.debug"), "fat32": fixture("build/macos/hello.dSYM/Contents/Resources/DWARF/hello"), "fat/hello": fixture("build/macos/hello"), "thin/hello": fixture("odd/macho-unstripped")}
+	for _, name := range []string{"hello-eu.debug", "hello-zlib.debug", "hello-zlib-gnu.debug", "hello-zstd.debug", "hello-unstripped"} {
+		tree[name] = fixture("odd/" + name)
+	}
+	wantNotices(t, newStore(t).add(Policy{}, tree.write(t)).Failed)
+}
+
+func TestSameBuildIDWithOtherBytesIsAConflict(t *testing.T) {
+	stripped := fixture("build/linux/hello")
+	patched := fixture("odd/hello-unstripped")
+	patched[must(elf.NewFile(bytes.NewReader(patched))).Section(".text").Offset]++
+	for name, other := range map[string][]byte{"signed": slices.Concat(stripped, []byte("signature")), "other code": patched} {
+		s := newStore(t)
+		s.add(Policy{}, files{"hello": stripped}.write(t))
+		if report := s.add(Policy{}, files{"hello": other}.write(t)); report.Conflicts != 1 {
+			t.Errorf("%s: %+v", name, report)
+		}
+		s.wantContent(keyOf("hello/elf"), stripped)
+	}
+}
+
+func TestConflictRules(t *testing.T) {
+	unsigned := fixture("build/windows/hello.exe")
+	signed := slices.Concat(unsigned, []byte("signature"))
+	for choice, want := range map[OnConflict]struct {
+		stored                     []byte
+		published, skipped, failed int
+	}{Fail: {unsigned, 0, 0, 1}, Keep: {unsigned, 0, 1, 0}, Overwrite: {signed, 1, 0, 0}} {
+		dir := files{"a/hello.exe": unsigned, "b/hello.exe": signed}.write(t)
+		for _, inOneRun := range []bool{false, true} {
+			s, path, published := newStore(t), dir, want.published+1
+			if !inOneRun {
+				s.add(Policy{}, filepath.Join(dir, "a"))
+				path, published = filepath.Join(dir, "b"), want.published
+			}
+			for _, dryRun := range []bool{true, false} {
+				r := s.add(Policy{OnConflict: choice, DryRun: dryRun}, path)
+				if len(r.Published) != published || len(r.Skipped) != want.skipped || len(r.Failed) != want.failed {
+					t.Errorf("%s, in one run %t: %+v", choice, inOneRun, r)
+				}
+				if choice == Fail && inOneRun {
+					wantNotices(t, r.Failed, "b/hello.exe", filepath.Join(dir, "a", "hello.exe"))
+				}
+			}
+			s.wantContent(keyOf("hello.exe"), want.stored)
+			s.wantSound()
+		}
+	}
+}
+
+func TestEqualBytesAreStoredOnce(t *testing.T) {
+	image := fixture("odd/hello-unstripped")
+	s, dir := newStore(t), files{"one": image, "two": image}.write(t)
+	report := s.add(Policy{}, dir)
+	source := must(os.Stat(filepath.Join(dir, "one")))
+	first := must(os.Stat(filepath.Join(s.dir, report.Published[0].Key.Path())))
+	for _, result := range report.Published {
+		if stored := must(os.Stat(filepath.Join(s.dir, result.Key.Path()))); !os.SameFile(first, stored) || os.SameFile(source, stored) {
+			t.Errorf("%s is a second copy, or the build's own file", result.Key)
+		}
+	}
+	if again := s.add(Policy{Compress: true}, dir); len(report.Published) != 3 || len(again.AlreadyThere) != 3 || len(again.Publications) != 1 {
+		t.Errorf("first %+v, then %+v", report, again)
+	}
+}
+
+// A meddler acts just before its Target does.
+type meddler struct {
+	Target
+	beforePlace, beforePublish func()
+}
+
+func (m meddler) Place(ctx context.Context, u Upload, policy Policy) ([]Placement, error) {
+	if m.beforePlace != nil {
+		m.beforePlace()
+	}
+	return m.Target.Place(ctx, u, policy)
+}
+
+func (m meddler) Publish(ctx context.Context, record store.Record) ([]keys.Key, error) {
+	if m.beforePublish != nil {
+		m.beforePublish()
+	}
+	return m.Target.Publish(ctx, record)
+}
+
+func TestFileRewrittenMidwayIsNotStored(t *testing.T) {
+	image := fixture("build/windows/hello.exe")
+	s, path := newStore(t), filepath.Join(files{"hello.exe": image}.write(t), "hello.exe")
+	stamp := must(os.Stat(path)).ModTime()
+	target := meddler{Target: StoreTarget(s.Catalog), beforePlace: func() {
+		image[len(image)-1]++ // with the same size and time, only the bytes tell
+		must(0, errors.Join(os.WriteFile(path, image, 0o666), os.Chtimes(path, stamp, stamp)))
+	}}
+	report := must(Publish(t.Context(), scanned(t, ScanOptions{}, path), target, PublishOptions{}))
+	wantNotices(t, report.Failed, "hello.exe", "changed while it was being read")
+	if _, err := s.Describe(t.Context(), keyOf("hello.exe")); !errors.Is(err, store.ErrNotFound) {
+		t.Errorf("the key: %v", err)
+	}
+}
+
+func TestFilePrunedMidwayIsStoredAgain(t *testing.T) {
+	pdb := fixture("build/windows/hello.pdb")
+	s, dir := newStore(t), files{"hello.pdb": pdb}.write(t)
+	s.add(Policy{}, dir)
+	pruned := 0
+	target := meddler{Target: StoreTarget(s.Catalog), beforePublish: func() {
+		if pruned == 0 {
+			pruned = len(must(s.Prune(t.Context(), store.Rule{KeepLast: new(0)}, false)).Keys)
+		}
+	}}
+	if report := must(Publish(t.Context(), scanned(t, ScanOptions{}, dir), target, PublishOptions{})); pruned != 1 || len(report.Published) != 1 {
+		t.Errorf("%d pruned, %+v", pruned, report)
+	}
+	s.wantContent(keyOf("hello.pdb"), pdb)
+	s.wantSound()
+}
+
+func TestClaimedKeys(t *testing.T) {
+	pdbID, elfID := keyOf("hello.pdb").ID(), keyOf("hello/elf").ID()
+	helperID := "elf-buildid-coreclr-" + abcSHA1
+	dir := files{
+		"pdb": fixture("build/windows/hello.pdb"), "exe": fixture("build/windows/hello.exe"), "elf": fixture("build/linux/hello"),
+		"cut": fixture("build/windows/hello.pdb")[:5000], "text": []byte("abc"), "map": []byte(`{"version":3}`),
+	}.write(t)
+	for _, test := range []struct {
+		file, key string
+		right     bool
+	}{
+		{"pdb", named("renamed.pdb", pdbID), true},
+		{"pdb", named("a.pdb", pdbID[:32]+"2"), false},
+		{"pdb", named("a.odd", pdbID[:32]+"2"), false},
+		{"pdb", "a.pdb/" + pdbID + "/msfz0/a.pdb", false},
+		{"pdb", "a.pdb/" + pdbID + "/a.sym", false},
+		{"pdb", "a.pdb/" + pdbID + "/a.pd_", false},
+		{"text", "a.pdb/" + pdbID + "/file.ptr", false},
+		{"cut", named("a.pdb", pdbID), false},
+		{"text", named("a.pdb", pdbID), false},
+		{"exe", named("a.dll", "000000011000"), false},
+		{"exe", named("a.ax", "000000011000"), false},
+		{"exe", named("mscordaccore.dll", "000000011000"), true},
+		{"text", named("mscordaccore.dll", "000000011000"), false},
+		{"elf", named("any", elfID), true},
+		{"elf", keyOf("_.debug").String(), false},
+		{"elf", named("libmscordbi.so", helperID), true},
+		{"elf", named("libc.so", helperID), false},
+		{"elf", named("libmscordbi.so", "elf-buildid-coreclr-12"), false},
+		{"text", named("a.c", "sha1-"+abcSHA1), true},
+		{"map", named("a.c", "sha1-"+abcSHA1), false},
+		{"map", named("a.js.map", abcSHA1+abcSHA1[:24]), true},
+		{"text", named("a.js.map", abcSHA1+abcSHA1[:24]), false},
+		{"text", "notes.txt/v1/notes.txt", true},
+	} {
+		s := newStore(t)
+		_, err := PlaceFile(t.Context(), StoreTarget(s.Catalog), filepath.Join(dir, test.file), []keys.Key{must(keys.Parse(test.key))}, store.Digest{}, Policy{})
+		if stored := len(must(os.ReadDir(s.dir))) > 0; stored != test.right || errors.Is(err, ErrWrongKey) == test.right {
+			t.Errorf("%s as %s: %v", test.file, test.key, err)
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package store_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
+)
+
+func (f fixture) problems(opts store.VerifyOptions) (found []string) {
+	for _, p := range must(f.Verify(f.t.Context(), opts)).Problems {
+		found = append(found, fmt.Sprint(p.Kind, " ", p.Name, " ", p.Repaired))
+	}
+	return found
+}
+
+func TestVerifyAndRepair(t *testing.T) {
+	f := newFixture(t)
+	f.publish("app", 0, "lost/1/lost", "copy/2/copy", "gone/2/gone", "bad/2/bad", "rot/3/rot", "a/elf-buildid-01/a")
+	path := func(name string) string { return filepath.Join(f.disk.Dir(), filepath.FromSlash(name)) }
+	for _, name := range []string{"lost/1/lost", "gone/2/gone", ".symindex/images/elf-buildid-01"} {
+		check(t, os.Remove(path(name)))
+	}
+	for _, name := range []string{"bad/2/bad", "rot/3/rot", "stray/4/stray", "junk/5/junk", "notes.txt", ".symindex/tmp/dead.1"} {
+		check(t, os.MkdirAll(filepath.Dir(path(name)), 0o777))
+		check(t, os.WriteFile(path(name), []byte("x"), 0o666))
+	}
+
+	repair := store.VerifyOptions{Repair: true, Adopt: func(_ context.Context, k keys.Key) error {
+		if k.Name() == "junk" {
+			return errors.New("wrong key")
+		}
+		return nil
+	}}
+	mended := []string{
+		"altered bad/2/bad true", "altered rot/3/rot false", "lookup .symindex/images/elf-buildid-01 true",
+		"missing gone/2/gone true", "missing lost/1/lost false", "temporary .symindex/tmp/dead.1 true",
+		"unrecorded junk/5/junk false", "unrecorded notes.txt false", "unrecorded stray/4/stray true",
+	}
+	var all, left []string
+	for _, line := range mended {
+		all = append(all, strings.Replace(line, "true", "false", 1))
+		if strings.HasSuffix(line, "false") {
+			left = append(left, line)
+		}
+	}
+	for i, step := range []struct {
+		opts store.VerifyOptions
+		want []string
+	}{{store.VerifyOptions{}, all}, {repair, mended}, {store.VerifyOptions{}, left}} {
+		if diff := cmp.Diff(step.want, f.problems(step.opts)); diff != "" {
+			t.Errorf("run %d:\n%s", i, diff)
+		}
+	}
+	if p := must(f.Publications(t.Context(), key("stray/4/stray"))); len(p) != 1 || !p[0].Pinned {
+		t.Errorf("the recovered file is in %+v", p)
+	}
+}
+
+func TestReplacedFileOutlivesItsPublication(t *testing.T) {
+	f := newFixture(t)
+	f.publish("app", 1, "f/1/f")
+	old := must(f.Describe(t.Context(), key("f/1/f")))
+	check(t, f.put(key("f/1/f"), "2", store.Condition{Version: old.Version}))
+	newer := record("app", 0, "f/2/f")
+	newer.Files[0].Key = key("f/1/f")
+	must(f.Publish(t.Context(), newer))
+	must(f.Remove(t.Context(), []uuid.UUID{newer.ID}, false))
+	f.wantFiles("f/1/f")
+	f.wantSound()
+}
+
+func TestRecordCanOnlyGrow(t *testing.T) {
+	f := newFixture(t)
+	r := record("app", 0, "f/1/f")
+	check(t, f.add(r))
+	r.Files = []store.Entry{entry("f/2/f")}
+	check(t, f.add(r))
+	if p := must(store.ReadPublication(t.Context(), f.disk, r.ID, nil)); p.Keys != 2 {
+		t.Errorf("%d keys", p.Keys)
+	}
+	r.Product = "impostor"
+	if err := f.add(r); !errors.Is(err, store.ErrInvalid) {
+		t.Errorf("another publication with the same id: %v", err)
+	}
+}
