@@ -68,7 +68,7 @@ func TestNestingKeepAndExclude(t *testing.T) {
 }
 
 func TestSymbolIndex(t *testing.T) {
-	const index = `[{"clientKey": "a/1/a", "blobPath": "Ü b"}, {"clientKey": "a/2/a", "blobPath": "ü%20B"},
+	const index = `[{"clientKey": "a/1/a", "blobPath": "Ü b"}, {"clientKey": "a/2/a", "blobPath": "u\u0308%20B"},
 		{"clientKey": "z/1/z", "blobPath": "d\\src.zip"}, {"ClientKey": "l/1/l", "BlobPath": "./link"}]`
 	inner, texts := zipOf(t, "in", "2"), []string{index, "\uFEFF" + index}
 	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
@@ -182,7 +182,8 @@ func TestRandomTreesComeBackWhole(t *testing.T) {
 	pack = func(prefix string, depth int) string {
 		var pairs []string
 		for i := range 1 + random.IntN(4) {
-			name, content := fmt.Sprintf("d%d/f%d", random.IntN(2), i), ""
+			var content string
+			name := fmt.Sprintf("d%d/f%d", random.IntN(2), i)
 			if depth < 3 && random.IntN(3) == 0 {
 				content = pack(prefix+name+"/", depth+1)
 			} else {

@@ -56,7 +56,7 @@ func (g *gzipReader) Read(p []byte) (int, error) {
 	for {
 		g.member.Multistream(false)
 		n, err := g.member.Read(p)
-		if err != io.EOF {
+		if err != io.EOF { //nolint:errorlint // a Reader ends with io.EOF itself
 			return n, err
 		}
 		if next, _ := g.in.Peek(len(gzipMagic)); string(next) != gzipMagic {

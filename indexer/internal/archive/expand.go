@@ -97,7 +97,7 @@ func (l *level) read(it *item, m member) error {
 	defer r.Close()
 	head := make([]byte, headSize)
 	n, err := readChunk(r, head)
-	if err != nil && err != io.EOF {
+	if err != nil && err != io.EOF { //nolint:errorlint // only io.EOF itself is a clean end
 		return err
 	}
 	head = head[:n]

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/symindex/symindex/keys"
 )
@@ -119,7 +120,7 @@ func (l *level) applyIndex() (problems []Entry) {
 	}
 	folded := map[string][]*item{}
 	for name, it := range l.byName {
-		folded[keys.Fold(name)] = append(folded[keys.Fold(name)], it)
+		folded[foldName(name)] = append(folded[foldName(name)], it)
 	}
 	blobs := make([]*item, len(l.index.rows))
 	owners, contested := map[string]*item{}, map[string]bool{}
@@ -146,14 +147,17 @@ func (l *level) applyIndex() (problems []Entry) {
 	return problems
 }
 
-// findBlob also takes a path in another letter case, or escaped as NuGet
+// foldName also joins the two spellings of an accent, of which macOS writes the rarer.
+func foldName(name string) string { return keys.Fold(norm.NFC.String(name)) }
+
+// findBlob also takes a path in another spelling, or escaped as NuGet
 // stores it, if that leaves no doubt.
 func (l *level) findBlob(blobPath string, folded map[string][]*item) *item {
 	for _, name := range []string{cleanName(blobPath), cleanName(unescape(blobPath))} {
 		if it := l.byName[name]; it != nil {
 			return it
 		}
-		if same := folded[keys.Fold(name)]; len(same) == 1 {
+		if same := folded[foldName(name)]; len(same) == 1 {
 			return same[0]
 		}
 	}

@@ -50,7 +50,7 @@ func (s *scratch) fill(b *budget, f *os.File, r io.Reader) error {
 			}
 		}
 		size += int64(n)
-		if err == io.EOF {
+		if err == io.EOF { //nolint:errorlint // only io.EOF itself is a clean end
 			return diskError(f.Truncate(size))
 		}
 		if err != nil {

@@ -65,7 +65,9 @@ func parseTime(date, clock string) (time.Time, error) {
 // them, and a writer need not escape the quotes inside.
 func parseLabels(text string) (product, version, comment string) {
 	separator := ","
-	fields, err := csv.NewReader(strings.NewReader(text)).Read()
+	strict := csv.NewReader(strings.NewReader(text))
+	strict.TrimLeadingSpace = true
+	fields, err := strict.Read()
 	switch {
 	case err == nil:
 	case strings.HasPrefix(text, `"`):
@@ -74,8 +76,8 @@ func parseLabels(text string) (product, version, comment string) {
 	default:
 		fields = strings.Split(text, separator)
 	}
-	if last := len(fields) - 1; last >= 3 && fields[last] == "" { // the reserved field
-		fields = fields[:last]
+	for len(fields) > 3 && fields[len(fields)-1] == "" { // reserved fields
+		fields = fields[:len(fields)-1]
 	}
 	for len(fields) < 3 {
 		fields = append(fields, "")

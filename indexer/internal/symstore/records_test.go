@@ -21,6 +21,7 @@ func TestLabels(t *testing.T) {
 		`"p","1","c",""`:                "p|1|c",
 		`"p","1","a line break follows`: "p|1|a line break follows",
 		`p,1,unquoted, with "a" comma,`: `p|1|unquoted, with "a" comma`,
+		`"p", "1", "c",,`:               "p|1|c",
 		`p`:                             "p||",
 		``:                              "||",
 	} {
