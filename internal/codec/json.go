@@ -2,7 +2,6 @@ package codec
 
 import (
 	"bytes"
-	"encoding"
 	"errors"
 	"fmt"
 	"io"
@@ -70,7 +69,7 @@ func explain(e *json.SemanticError) string {
 		return e.Err.Error()
 	case t == nil:
 		return "this value does not belong here"
-	case t.Kind() == reflect.String || reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()):
+	case t.Kind() == reflect.String:
 		return "this must be a string"
 	case t.Kind() == reflect.Bool:
 		return "this must be true or false"

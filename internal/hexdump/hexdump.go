@@ -32,7 +32,7 @@ func Write(w io.Writer, data []byte) error {
 func Parse(text string, limit int) ([]byte, error) {
 	var head []string
 	for _, line := range dataLines(text) {
-		if head = append(head, line); len(head) == 3 {
+		if head = append(head, line); len(head) == 2 {
 			break
 		}
 	}
@@ -51,7 +51,7 @@ func Parse(text string, limit int) ([]byte, error) {
 	for number, line := range dataLines(text) {
 		r, before := row{line: number}, len(data)
 		if data, err = s.appendLine(data, line, &r); err != nil {
-			return nil, fmt.Errorf("line %d: %w", number, err)
+			return nil, s.firstError(rows, limit, fmt.Errorf("line %d: %w", number, err))
 		}
 		if len(data) > limit {
 			return nil, tooLong(number, limit)
@@ -63,7 +63,28 @@ func Parse(text string, limit int) ([]byte, error) {
 	if !s.offsets {
 		return data, nil
 	}
-	return s.place(data, rows, limit)
+	spans, err := s.place(rows, limit)
+	if err != nil {
+		return nil, err
+	}
+	var out []byte
+	for i, r := range rows {
+		for left := spans[i]; left > 0; left -= r.size {
+			out = append(out, data[:min(left, r.size)]...)
+		}
+		data = data[r.size:]
+	}
+	return out, nil
+}
+
+// firstError prefers a fault in the offsets of rows to one on the line after them.
+func (s *style) firstError(rows []row, limit int, later error) error {
+	if len(rows) > 0 && !rows[len(rows)-1].repeat {
+		if _, err := s.place(rows, limit); err != nil {
+			return err
+		}
+	}
+	return later
 }
 
 func tooLong(line, limit int) error {
@@ -72,7 +93,7 @@ func tooLong(line, limit int) error {
 
 var (
 	// Comments, Markdown fences, and the headings of Format-Hex and HxD.
-	heading = regexp.MustCompile("^(#|//|;|```|Path:|Label:|Offset[ (]|-+( +-+)*$)")
+	heading = regexp.MustCompile("^(#|//|;|/\\*[^*]*\\*/$|```|Path:|Label:|Offset[ (]|-+( +-+)*$)")
 	// Column numbers, as far to the right as the bytes after an offset.
 	ruler      = regexp.MustCompile(`^\s{9,}00 01 02 03 04 05 06 07 +08 09 0[Aa] 0[Bb] 0[Cc] 0[Dd] 0[Ee] 0[Ff]\s*$`)
 	arrayStart = regexp.MustCompile(`^([A-Za-z_/][^{]*=\s*[\w\[\]& ]*|\[\]\w+|new [\w\[\] ]+)?[{\[(]`)

@@ -1,6 +1,7 @@
 package hexdump
 
 import (
+	"bytes"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -32,12 +33,14 @@ func isComment(s string) bool { return strings.HasPrefix(s, "#") || strings.HasP
 // appendToken reads 0c00, 0x0c, 0xc, \x0c\x00, and lists of these with , : or -.
 func appendToken(data []byte, token string) ([]byte, bool) {
 	before := len(data)
+	token = strings.TrimPrefix(token, "b'") // Python
+	escaped := strings.Contains(token, `\x`)
 	for piece := range strings.FieldsFuncSeq(token, func(r rune) bool { return strings.ContainsRune(`,:-;\"'`, r) }) {
 		if hasHexPrefix(piece) {
 			if piece = piece[2:]; len(piece) == 1 {
 				piece = "0" + piece
 			}
-		} else if strings.Contains(token, `\x`) {
+		} else if escaped {
 			piece = strings.TrimPrefix(piece, "x")
 		}
 		var err error
@@ -68,29 +71,16 @@ func (s *style) appendGroup(data []byte, token string) ([]byte, bool) {
 
 // appendGroups adds the bytes of a line, without its offset, up to any text column.
 func (s *style) appendGroups(data []byte, line string) ([]byte, error) {
-	start := len(data)
-	// The first line settles whether the dump has a text column.
-	mayHaveText := s.text || s.lines == 0
-	hasText := false
-	for rest := line; !hasText; {
+	start, hasText := len(data), false
+	for rest := line; ; {
 		trimmed := strings.TrimLeftFunc(rest, unicode.IsSpace)
-		spaces := rest[:len(rest)-len(trimmed)]
-		gap := utf8.RuneCountInString(spaces) + 2*strings.Count(spaces, "\t")
-		row := data[start:]
 		if trimmed == "" {
 			break
 		}
-		if mayHaveText && len(row) > 0 && len(row) <= maxColumns {
-			// Text that looks like hex must be the very text of the bytes.
-			plausible := s.text || len(row) >= 16 || gap >= 2 && (s.offsets || len(row) >= 8)
-			hasText = plausible && s.shows(trimmed, row)
-			// After an edit the text is stale, and only its place gives it away.
-			if !hasText && s.offsets && gap >= 2 && fitsColumn(trimmed, len(row)) && (s.text && gap >= 3 && !s.words || !s.allGroups(trimmed)) {
-				if s.group > 2 && !s.words && showsText(trimmed, swapGroups(row, s.group/2)) {
-					return nil, errors.New("the groups are little-endian words; dump again without -e")
-				}
-				hasText = true
-			}
+		spaces := rest[:len(rest)-len(trimmed)]
+		var err error
+		if hasText, err = s.isText(trimmed, data[start:], utf8.RuneCountInString(spaces)+2*strings.Count(spaces, "\t")); err != nil {
+			return nil, err
 		}
 		if hasText || isComment(trimmed) {
 			break
@@ -102,13 +92,34 @@ func (s *style) appendGroups(data []byte, line string) ([]byte, error) {
 			return nil, fmt.Errorf("%.20q is not hex bytes of two digits each", token)
 		}
 	}
-	if s.lines == 0 {
-		s.text = hasText
-	}
-	if len(data) > start {
-		s.lines++
+	if !s.settled {
+		// The text of a line of spaces cannot be seen.
+		s.text, s.settled = hasText, hasText || len(bytes.TrimLeft(data[start:], " ")) > 0
 	}
 	return data, nil
+}
+
+// isText reports whether rest, which follows row after a gap of that many spaces,
+// is the text column.
+func (s *style) isText(rest string, row []byte, gap int) (bool, error) {
+	if s.settled && !s.text || len(row) == 0 || len(row) > maxColumns || !fitsColumn(rest, len(row)) {
+		return false, nil
+	}
+	likeData := s.allGroups(rest)
+	inPlace := s.text || s.offsets && len(row)%16 == 0 || gap >= 2 && (s.offsets || len(row) >= 8)
+	if (inPlace || !likeData) && s.shows(rest, row) {
+		return true, nil
+	}
+	// After an edit the text is stale, and only its place gives it away.
+	switch {
+	case !s.offsets || s.words || gap < 2:
+		return false, nil
+	case s.group > 2 && s.shows(rest, swapGroups(row, s.group/2)):
+		return false, errors.New("the groups are little-endian words; dump again without -e")
+	case likeData && gap >= 4 && !s.text:
+		return false, fmt.Errorf("%.20q could be bytes or a text column; remove it, or the gap before it", rest)
+	}
+	return !likeData || s.text && gap >= 3, nil
 }
 
 // allGroups reports whether text is more groups, up to its next wide gap.
@@ -124,40 +135,36 @@ func (s *style) allGroups(text string) bool {
 
 // fitsColumn allows for delimiters and for a space after every eight characters.
 func fitsColumn(text string, size int) bool {
-	return utf8.RuneCountInString(text) <= size+size/8+2
+	most := size + size/8 + 2
+	return len(text) <= utf8.UTFMax*most && utf8.RuneCountInString(text) <= most
 }
 
 // shows reports whether text is the text column of row, bare or delimited.
 func (s *style) shows(text string, row []byte) bool {
-	if showsText(text, row) {
-		return true
-	}
-	if s.words && len(row) > 0 && row[len(row)-1] == 0 && s.shows(text, row[:len(row)-1]) {
-		return true // od pads the last word
+	if s.words { // only od has a column beside words, and it pads the last one
+		padded := len(row) > 1 && row[len(row)-1] == 0
+		return text[0] == '>' && (s.matches(strings.TrimSuffix(text[1:], "<"), row) || padded && s.shows(text, row[:len(row)-1]))
 	}
 	for _, pair := range []string{"||", "><", "; "} {
-		if inner, ok := strings.CutPrefix(text, pair[:1]); ok && showsText(strings.TrimSuffix(inner, pair[1:]), row) {
+		if inner, ok := strings.CutPrefix(text, pair[:1]); ok && s.matches(strings.TrimSuffix(inner, pair[1:]), row) {
 			return true
 		}
 	}
-	return false
+	return s.matches(text, row)
 }
 
-// showsText compares without regard to spaces. A byte that is not printable ASCII
-// shows as a dot, as a character outside ASCII, or as a space.
-func showsText(text string, row []byte) bool {
+// matches compares without regard to spaces. A byte that is not printable ASCII
+// shows as a dot or as a character outside ASCII.
+func (s *style) matches(text string, row []byte) bool {
 	for _, b := range row {
 		text = strings.TrimLeftFunc(text, unicode.IsSpace)
 		r, size := utf8.DecodeRuneInString(text)
-		switch {
+		switch printable := b > ' ' && b <= '~'; {
 		case b == ' ':
-		case b > ' ' && b <= '~':
-			if r != rune(b) {
-				return false
-			}
+		case printable && r == rune(b), !printable && size > 0 && (r == '.' || r < ' ' || r > '~'):
 			text = text[size:]
-		case r == '.' || r < ' ' || r > '~':
-			text = text[size:]
+		case printable || !s.blanks:
+			return false
 		}
 	}
 	return strings.TrimSpace(text) == ""

@@ -18,8 +18,8 @@ type row struct {
 	repeat bool // the line is *
 }
 
-// place checks the offsets against the bytes, and expands each *.
-func (s *style) place(data []byte, rows []row, limit int) ([]byte, error) {
+// place returns the spans of the rows in the radix that fits their offsets.
+func (s *style) place(rows []row, limit int) ([]int, error) {
 	radixes := []int{16, 10}
 	if s.od {
 		radixes = []int{8, 16, 10}
@@ -35,21 +35,14 @@ func (s *style) place(data []byte, rows []row, limit int) ([]byte, error) {
 		case err != nil:
 		case spans == nil:
 			spans = found
-		case s.od && !slices.Equal(spans, found):
+		case s.od && !slices.Equal(spans, found) && slices.ContainsFunc(rows, func(r row) bool { return r.repeat }):
 			return nil, errors.New("the offsets could be octal, decimal or hex, so the length of * is unclear; dump again with -v")
 		}
 	}
 	if spans == nil {
 		return nil, failure
 	}
-	var out []byte
-	for i, r := range rows {
-		for left := spans[i]; left > 0; left -= r.size {
-			out = append(out, data[:min(left, r.size)]...)
-		}
-		data = data[r.size:]
-	}
-	return out, nil
+	return spans, nil
 }
 
 // spans returns how many bytes each row stands for. With an error, it returns

@@ -14,9 +14,10 @@ type style struct {
 	group   int  // characters in the first group of a line
 	words   bool // groups are little-endian words
 	octal   bool // groups are octal
+	blanks  bool // the text column may show any byte as a space, like PowerShell 7
 
-	lines int  // with bytes, so far
-	text  bool // the first line has a text column
+	settled bool // a line has shown whether there is a text column
+	text    bool
 }
 
 func detectStyle(head []string) (*style, error) {
@@ -24,6 +25,7 @@ func detectStyle(head []string) (*style, error) {
 	second, rest := cutToken(rest)
 	s := &style{group: len(second)}
 	digits, isOffset := offsetDigits(first)
+	s.blanks = len(digits) == 16
 	zero := strings.Trim(digits, "0") == ""
 	switch {
 	case !isOffset || second == "" || isComment(second):
@@ -106,7 +108,7 @@ func (s *style) appendLine(data []byte, line string, r *row) ([]byte, error) {
 		if !ok {
 			return nil, fmt.Errorf("%.20q is not an offset, which the lines before start with", token)
 		}
-		r.offset, r.digits, r.indent = token, digits, len(rest)-len(strings.TrimSpace(rest))
+		r.offset, r.digits, r.indent = strings.TrimSuffix(token, ":"), digits, len(rest)-len(strings.TrimSpace(rest))
 		line = rest
 	}
 	return s.appendGroups(data, line)
