@@ -19,6 +19,7 @@ import (
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/cache"
+	"github.com/symindex/symindex/store/s3"
 )
 
 func serveCommand() *cobra.Command {
@@ -60,6 +61,9 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	defer log.Flush()
 	f.server.Logger = newLogger(log, f.logFormat)
 	f.server.Store, f.cache.Logger = catalog.Store(), f.server.Logger
+	if bucket, ok := f.server.Store.(*s3.Store); ok {
+		f.cache.Identity = bucket.Identity()
+	}
 	if f.server.Cache, err = cache.New(f.server.Store, f.cache); err != nil {
 		return err
 	}

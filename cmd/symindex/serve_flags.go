@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -96,7 +95,6 @@ func (f *serveFlags) resolve(cmd *cobra.Command, at location) (err error) {
 			f.cache.Fresh = 10 * time.Second
 		}
 	}
-	f.cache.Identity = filepath.ToSlash(filepath.Clean(at.address)) + " " + os.Getenv("AWS_ENDPOINT_URL_S3") + " " + os.Getenv("AWS_ENDPOINT_URL")
 
 	var readErr, writeErr error
 	f.server.ReadTokens, readErr = secrets("SYMINDEX_READ_TOKENS")
