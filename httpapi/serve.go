@@ -47,6 +47,8 @@ func (s *Server) Serve(ctx context.Context, l net.Listener, config *tls.Config) 
 		s.opts.Logger.Warn("cutting the requests that are still running")
 		err = server.Close()
 	}
-	<-ended
+	if serveErr := <-ended; !errors.Is(serveErr, http.ErrServerClosed) {
+		return serveErr
+	}
 	return err
 }

@@ -45,10 +45,10 @@ func TestClientUploadsOnlyWhatIsMissingAndRetries(t *testing.T) {
 	s := start(t, writable)
 	var requests, uploads atomic.Int64
 	flaky := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch n := requests.Add(1); {
-		case n == 3:
+		switch requests.Add(1) {
+		case 3:
 			http.Error(w, "busy", http.StatusServiceUnavailable)
-		case n == 9: // done, but the answer is lost
+		case 9: // done, but the answer is lost
 			s.ServeHTTP(httptest.NewRecorder(), r)
 			panic(http.ErrAbortHandler)
 		default:

@@ -69,6 +69,10 @@ func (r *Findings) note(n need, finding Finding, err error) {
 	switch {
 	case err == nil:
 		locked(&r.mu, &r.Found, finding)
+	case errors.Is(err, store.ErrNotFound) && n.Embedded:
+		finding.Reason = "in the binary itself"
+		locked(&r.mu, &r.Found, finding)
+		locked(&r.mu, &r.Warnings, Notice{finding.Path, fmt.Sprintf("it carries its %s itself, but the store does not have that", n.What)})
 	case errors.Is(err, store.ErrNotFound):
 		if errors.Is(err, upstream.ErrUnsure) {
 			finding.Reason = cmp.Or(finding.Reason, err.Error())
@@ -113,12 +117,8 @@ type checker struct {
 }
 
 func (c checker) check(ctx context.Context, n need, deeper bool) {
-	if n.Embedded {
-		c.note(n, Finding{Reason: "embedded in the binary"}, nil)
-		return
-	}
 	request, err := n.first(func(request upstream.Request) error { return c.origin.Has(ctx, request) })
-	if errors.Is(err, store.ErrNotFound) {
+	if errors.Is(err, store.ErrNotFound) && !n.Embedded {
 		c.note(n, Finding{Reason: c.explain(n)}, err)
 		return
 	}

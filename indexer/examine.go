@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/symindex/symindex/indexer/internal/archive"
 	"github.com/symindex/symindex/indexer/internal/identify"
@@ -43,7 +42,7 @@ func (f *File) recognise() (identify.Result, error) {
 		f.Size = size
 		return recognise(r, size, f.name)
 	})
-	f.format, f.skip, f.lacksID = result.Format, result.Skip, result.Format != "WebAssembly" && strings.HasPrefix(result.Skip, "no ")
+	f.format, f.skip, f.lacksID = result.Format, result.Skip, result.LacksID
 	return result, err
 }
 

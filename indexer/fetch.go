@@ -71,10 +71,6 @@ type fetcher struct {
 }
 
 func (f *fetcher) fetch(ctx context.Context, n need, deeper bool) {
-	if n.Embedded {
-		f.note(n, Finding{Reason: "embedded in the binary"}, nil)
-		return
-	}
 	request, err := n.first(func(request upstream.Request) error { return f.once(ctx, request) })
 	if err != nil {
 		f.note(n, Finding{}, err)

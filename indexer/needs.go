@@ -204,7 +204,7 @@ func (b *Build) mismatches(ctx context.Context) []Notice {
 		}
 		needs, _ := needsOf(f, nil) // only check makes these errors its business
 		for _, n := range needs {
-			if n.holder(holders) != nil {
+			if n.Embedded || n.holder(holders) != nil {
 				continue
 			}
 			if name, has, matches := n.neighbour(); name != "" && !matches {

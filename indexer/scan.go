@@ -54,7 +54,7 @@ type scanner struct {
 
 type linkedFolder struct {
 	location
-	real string
+	resolved string
 }
 
 // Scan walks files, folders, archives and symstore.exe trees, and identifies
@@ -67,7 +67,7 @@ func Scan(ctx context.Context, paths []string, opts ScanOptions) (*Build, error)
 		}
 		// Linked folders come last, so that a file is reported under its real path.
 		for i := 0; i < len(s.linked); i++ {
-			s.folder(s.linked[i].location, s.linked[i].real)
+			s.folder(s.linked[i].location, s.linked[i].resolved)
 		}
 	})
 }
@@ -142,14 +142,14 @@ func (s *scanner) argument(p string) {
 		s.build.fail(p, errors.New("not a regular file or a folder"))
 		return
 	}
-	real, err := realPath(p)
+	resolved, err := realPath(p)
 	switch {
 	case err != nil:
 		s.build.fail(p, err)
-	case within(s.storeDir, real):
+	case within(s.storeDir, resolved):
 		s.build.fail(p, errors.New("it is in the store itself, which is never indexed"))
 	case stat.IsDir():
-		s.folder(location{p, ""}, real)
+		s.folder(location{p, ""}, resolved)
 	case s.exclude.match(filepath.Base(p), p):
 	default:
 		dir, _ := realPath(filepath.Dir(p))
@@ -157,11 +157,11 @@ func (s *scanner) argument(p string) {
 	}
 }
 
-func (s *scanner) folder(at location, real string) {
-	if s.seen[real] || real == s.storeDir || s.ctx.Err() != nil {
+func (s *scanner) folder(at location, resolved string) {
+	if s.seen[resolved] || resolved == s.storeDir || s.ctx.Err() != nil {
 		return
 	}
-	s.seen[real] = true
+	s.seen[resolved] = true
 	entries, err := os.ReadDir(at.path)
 	if err != nil {
 		s.build.fail(at.path, err)
@@ -181,11 +181,11 @@ func (s *scanner) folder(at location, real string) {
 		switch {
 		case s.exclude.match(next.below, next.path):
 		case entry.IsDir():
-			s.folder(next, filepath.Join(real, entry.Name()))
+			s.folder(next, filepath.Join(resolved, entry.Name()))
 		case entry.Type().IsRegular():
-			s.file(next, real, false)
+			s.file(next, resolved, false)
 		case entry.Type()&(fs.ModeSymlink|fs.ModeIrregular) != 0:
-			s.link(next, real)
+			s.link(next, resolved)
 		default:
 			s.build.other(next.path)
 		}
@@ -193,20 +193,20 @@ func (s *scanner) folder(at location, real string) {
 }
 
 func (s *scanner) link(at location, dir string) {
-	real, err := filepath.EvalSymlinks(filepath.Join(dir, filepath.Base(at.path)))
+	resolved, err := filepath.EvalSymlinks(filepath.Join(dir, filepath.Base(at.path)))
 	var stat fs.FileInfo
 	if err == nil {
-		stat, err = os.Stat(real)
+		stat, err = os.Stat(resolved)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		s.build.fail(at.path, err)
 	case err != nil:
 		s.build.skip(at.path, "a symbolic link that leads nowhere")
-	case within(s.storeDir, real):
-	case stat.IsDir() && within(real, dir): // a loop
+	case within(s.storeDir, resolved):
+	case stat.IsDir() && within(resolved, dir): // a loop
 	case stat.IsDir():
-		s.linked = append(s.linked, linkedFolder{at, real})
+		s.linked = append(s.linked, linkedFolder{at, resolved})
 	case stat.Mode().IsRegular():
 		s.file(at, dir, false)
 	default:

@@ -33,9 +33,9 @@ var (
 
 // A sourceRoot leads from paths in debug information to files in one folder.
 type sourceRoot struct {
-	typed, absolute, real string
-	root                  *os.Root
-	mappings              []PathMapping // the longest first
+	typed, absolute, resolved string
+	root                      *os.Root
+	mappings                  []PathMapping // the longest first
 }
 
 func openSourceRoot(dir string, mappings []PathMapping) (r sourceRoot, err error) {
@@ -43,7 +43,7 @@ func openSourceRoot(dir string, mappings []PathMapping) (r sourceRoot, err error
 	if r.absolute, err = filepath.Abs(dir); err != nil {
 		return r, err
 	}
-	if r.real, err = realPath(dir); err != nil {
+	if r.resolved, err = realPath(dir); err != nil {
 		return r, err
 	}
 	for _, m := range mappings {
@@ -54,7 +54,7 @@ func openSourceRoot(dir string, mappings []PathMapping) (r sourceRoot, err error
 		r.mappings = append(r.mappings, PathMapping{path.Clean(strings.ReplaceAll(m.From, `\`, "/")), to})
 	}
 	slices.SortStableFunc(r.mappings, func(a, b PathMapping) int { return cmp.Compare(len(b.From), len(a.From)) })
-	r.root, err = os.OpenRoot(r.real)
+	r.root, err = os.OpenRoot(r.resolved)
 	return r, err
 }
 
@@ -90,23 +90,23 @@ func (r sourceRoot) resolve(recorded string) (below string, err error) {
 	if !filepath.IsAbs(p) {
 		return "", errOutsideRoot
 	}
-	for _, dir := range []string{r.absolute, r.real} {
+	for _, dir := range []string{r.absolute, r.resolved} {
 		if within(dir, p) {
 			below, _ = filepath.Rel(dir, p)
 		}
 	}
-	real, err := filepath.EvalSymlinks(p)
+	resolved, err := filepath.EvalSymlinks(p)
 	if err != nil && below != "" {
 		// The build folder in build/../src may be gone, and Windows compilers
 		// do not keep letter case.
-		real, err = filepath.EvalSymlinks(filepath.Join(r.real, r.matchCase(below, isWindowsPath(recorded))))
+		resolved, err = filepath.EvalSymlinks(filepath.Join(r.resolved, r.matchCase(below, isWindowsPath(recorded))))
 	}
 	switch {
-	case err == nil && within(r.real, real):
-		if stat, err := os.Stat(real); err == nil && !stat.Mode().IsRegular() {
+	case err == nil && within(r.resolved, resolved):
+		if stat, err := os.Stat(resolved); err == nil && !stat.Mode().IsRegular() {
 			return "", errOutsideRoot
 		}
-		below, err = filepath.Rel(r.real, real)
+		below, err = filepath.Rel(r.resolved, resolved)
 	case below == "" || err != nil && (!sure || strings.HasSuffix(p, ">")): // <built-in> is no file
 		return "", errOutsideRoot
 	case err == nil:

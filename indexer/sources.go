@@ -6,7 +6,7 @@ import (
 	"crypto"
 	_ "crypto/md5" // debug information gives checksums in these
 	"crypto/sha1"
-	_ "crypto/sha512"
+	_ "crypto/sha512" // and these
 	"errors"
 	"fmt"
 	"io"
@@ -26,6 +26,7 @@ type sourceFinder struct {
 	sourceRoot
 	build   *Build
 	exclude globs
+	holders map[string]*File
 
 	mu      sync.Mutex
 	files   map[string]func() (*sourceFile, error) // by path as recorded
@@ -60,6 +61,7 @@ func namesSources(key keys.Key) bool {
 }
 
 func (s *sourceFinder) collect(ctx context.Context) {
+	s.holders = s.build.holders()
 	var claims []claim
 	for _, f := range s.build.Files {
 		for _, key := range f.Keys {
@@ -82,10 +84,28 @@ func (s *sourceFinder) collect(ctx context.Context) {
 	}
 }
 
+// namedBy lists the sources, with the help of the dwz file if the build has it.
+func (s *sourceFinder) namedBy(c claim) ([]identify.Source, error) {
+	list := func(dwz *io.SectionReader) ([]identify.Source, error) {
+		return inspect(c.file.content, func(r io.ReaderAt, size int64) ([]identify.Source, error) {
+			return identify.Sources(r, size, c.key, dwz)
+		})
+	}
+	if c.key.Kind() == keys.KindELFSymbols {
+		supplements, _ := supplementsOf(need{}, c.file.content, c.key) // list meets the same error
+		for _, supplement := range supplements {
+			if dwz := supplement.holder(s.holders); dwz != nil {
+				return inspect(dwz.content, func(r io.ReaderAt, size int64) ([]identify.Source, error) {
+					return list(io.NewSectionReader(r, 0, size))
+				})
+			}
+		}
+	}
+	return list(nil)
+}
+
 func (s *sourceFinder) collectFor(ctx context.Context, c claim) {
-	named, err := inspect(c.file.content, func(r io.ReaderAt, size int64) ([]identify.Source, error) {
-		return identify.Sources(r, size, c.key)
-	})
+	named, err := s.namedBy(c)
 	if err != nil {
 		s.build.fail(c.file.Path, fmt.Errorf("its list of source files: %w", err))
 		return

@@ -48,14 +48,14 @@ func (s *scanner) symstore(at location) {
 			continue
 		}
 		s.start(filed.Path, func() {
-			if err := s.takeFiled(filed); err != nil {
+			if err := s.takeFiled(filed, within(filepath.Clean(at.path), filed.Path)); err != nil {
 				s.build.fail(filed.Path, err)
 			}
 		})
 	}
 }
 
-func (s *scanner) takeFiled(filed symstore.File) error {
+func (s *scanner) takeFiled(filed symstore.File, inTree bool) error {
 	if filed.Err != nil {
 		return filed.Err
 	}
@@ -75,6 +75,9 @@ func (s *scanner) takeFiled(filed symstore.File) error {
 	}
 	if i := slices.IndexFunc(result.Keys, func(key keys.Key) bool { return key.Path() == filed.Key.Path() }); i >= 0 {
 		f.Keys = result.Keys[i : i+1]
+	} else if !inTree && len(result.Keys) == 0 {
+		// A pointer must not be a way to publish any file on this machine.
+		return fmt.Errorf("the file.ptr of %s leads to it, but it is no symbol file", filed.Key)
 	} else if err := checkKey(s.ctx, f.content, filed.Key); err == nil {
 		f.Keys = []keys.Key{filed.Key}
 	} else if f.Keys = result.Keys; len(f.Keys) > 0 {

@@ -19,6 +19,9 @@ const maxLine = 4096
 // The shortest id is that of a PDB 2.0 file: eight digits and an age.
 var moduleLine = regexp.MustCompile(`^MODULE[ \t]+(\S+)[ \t]+(\S+)[ \t]+([[:xdigit:]]{9,})(?:[ \t]+(.*))?$`)
 
+// cutLine is a line that ends before its id does. A real system name sets it apart from prose.
+var cutLine = regexp.MustCompile(`(?i)^MODULE (windows|linux|mac|android|ios|fuchsia|solaris)( \S*( [[:xdigit:]]*)?)?$`)
+
 // A Module is the binary that a symbol file describes.
 type Module struct {
 	OS, Arch string
@@ -38,7 +41,7 @@ func ReadModule(r io.ReaderAt, size int64) (Module, error) {
 	line, _, ended := texthead.CutLine(texthead.Decode(head))
 	fields := moduleLine.FindStringSubmatch(strings.TrimRight(line, " \t"))
 	switch {
-	case fields == nil:
+	case fields == nil && (ended || !cutLine.MatchString(line)):
 		return Module{}, ErrFormat
 	case !ended:
 		return Module{}, errors.New("the MODULE line does not end (truncated copy?)")

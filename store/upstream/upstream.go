@@ -90,7 +90,11 @@ func (s *Server) Get(ctx context.Context, request Request) (*Response, error) {
 
 // Has is Get without the download.
 func (s *Server) Has(ctx context.Context, request Request) error {
-	response, err := s.ask(ctx, http.MethodHead, request)
+	method := http.MethodHead
+	if s.debuginfod {
+		method = http.MethodGet // elfutils 0.188 answers HEAD with 400
+	}
+	response, err := s.ask(ctx, method, request)
 	if err != nil {
 		return err
 	}

@@ -25,7 +25,7 @@ func identifyELF(in input, name string) (Result, error) {
 	case f.BuildID == nil && f.Type == debugelf.ET_REL:
 		return Result{Skip: skipObject + " (link a kernel module with --build-id)"}, nil
 	case f.BuildID == nil:
-		return Result{Skip: "no GNU build id: link with -Wl,--build-id (Go: -ldflags=-B=gobuildid)"}, nil
+		return Result{Skip: "no GNU build id: link with -Wl,--build-id (Go: -ldflags=-B=gobuildid)", LacksID: true}, nil
 	case f.IsCompanion():
 		return oneKey(keys.ELFSymbols(f.BuildID))
 	}

@@ -32,6 +32,7 @@ type Result struct {
 	Format   string
 	Keys     []keys.Key
 	Skip     string // why a sound file has no key, and how to give it one
+	LacksID  bool   // Skip is about a program or library whose symbols no debugger can ask for
 	Embedded []Embedded
 }
 

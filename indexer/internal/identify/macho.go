@@ -10,6 +10,8 @@ import (
 	"github.com/symindex/symindex/keys"
 )
 
+const skipNoUUID = "no LC_UUID: link without -no_uuid"
+
 // machOSkip returns why an image has no key, or "".
 func machOSkip(m *macho.Image) string {
 	switch {
@@ -20,7 +22,7 @@ func machOSkip(m *macho.Image) string {
 	case m.Type == debugmacho.TypeObj:
 		return skipObject
 	}
-	return "no LC_UUID: link without -no_uuid"
+	return skipNoUUID
 }
 
 func identifyMachO(in input, name string) (Result, error) {
@@ -45,7 +47,7 @@ func identifyMachO(in input, name string) (Result, error) {
 		}
 	}
 	if len(result.Keys) == 0 {
-		result.Skip = skip
+		result.Skip, result.LacksID = skip, skip == skipNoUUID
 	}
 	return result, nil
 }

@@ -107,7 +107,7 @@ func everything(r *bytes.Reader) error {
 	_, err = identify.Wants(r, r.Size(), "name")
 	for _, key := range result.Keys {
 		_, profileErr := identify.ProfileOf(r, r.Size(), key)
-		_, sourcesErr := identify.Sources(r, r.Size(), key)
+		_, sourcesErr := identify.Sources(r, r.Size(), key, nil)
 		err = errors.Join(err, profileErr, sourcesErr)
 	}
 	return err

@@ -27,13 +27,10 @@ type sourceRequest struct {
 // Sources returns the source files of an ELF file, of the Mach-O slice that key
 // names, or of a PDB of any kind, and nil for other formats. A path is listed
 // once, or once for each checksum if the units disagree about it.
-func Sources(r io.ReaderAt, size int64, key keys.Key) ([]Source, error) {
-	return SourcesWith(r, size, key, nil)
-}
-
-// SourcesWith is [Sources] given the dwz file that [Wants] names, or nil.
-// Without that file, paths whose compilation directory lies in it stay relative.
-func SourcesWith(r io.ReaderAt, size int64, key keys.Key, dwz *io.SectionReader) ([]Source, error) {
+//
+// Dwz is the file that [Wants] names, or nil. Without it, paths whose
+// compilation directory lies in it stay relative.
+func Sources(r io.ReaderAt, size int64, key keys.Key, dwz *io.SectionReader) ([]Source, error) {
 	f, in, err := open(r, size)
 	if err != nil || f.sources == nil {
 		return nil, err

@@ -26,7 +26,7 @@ import (
 func sources(t *testing.T, data []byte) []identify.Source {
 	t.Helper()
 	r := bytes.NewReader(data)
-	list, err := identify.Sources(r, r.Size(), lastKey(t, r))
+	list, err := identify.Sources(r, r.Size(), lastKey(t, r), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -66,13 +66,13 @@ func TestCompilationDirectoryInDwzFile(t *testing.T) {
 		r := fixture(t, "odd/dwz-"+style+"-hello.debug")
 		with := func(path string) ([]identify.Source, error) {
 			dwz := fixture(t, path)
-			return identify.SourcesWith(r, r.Size(), lastKey(t, r), io.NewSectionReader(dwz, 0, dwz.Size()))
+			return identify.Sources(r, r.Size(), lastKey(t, r), io.NewSectionReader(dwz, 0, dwz.Size()))
 		}
 		got, err := with("odd/dwz-" + style + ".dwz")
 		if diff := cmp.Diff([]identify.Source{{Path: "/src/shared/hello.c"}, {Path: "/src/shared/include/greeting.h"}}, got); err != nil || diff != "" {
 			t.Errorf("%s: %v %s", style, err, diff)
 		}
-		got, err = identify.Sources(r, r.Size(), lastKey(t, r))
+		got, err = identify.Sources(r, r.Size(), lastKey(t, r), nil)
 		if diff := cmp.Diff([]identify.Source{{Path: "hello.c"}, {Path: "include/greeting.h"}}, got); err != nil || diff != "" {
 			t.Errorf("%s, alone: %v %s", style, err, diff)
 		}

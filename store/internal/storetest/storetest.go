@@ -297,7 +297,8 @@ func list(t *testing.T, s store.Store) {
 	mustPut(t, s, "many-more/1/x", nil, false)
 	wantNames(t, s, "many/", want)
 	wantNames(t, s, "none/", nil)
-	for range s.List(t.Context(), "") {
+	for _, err := range s.List(t.Context(), "") {
+		check(t, err)
 		break // stopping early must be safe
 	}
 }
