@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"path/filepath"
 	"time"
 )
 
@@ -60,7 +59,7 @@ func bigCompress(t *trial) error {
 	if err != nil {
 		return err
 	}
-	stored, err := readTree(filepath.Join(store, filepath.Dir(f.key)))
+	stored, err := readTree(store)
 	if err != nil {
 		return err
 	}

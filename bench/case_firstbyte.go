@@ -14,8 +14,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
 
-// firstByte gives each sample a new server with an empty cache. On both sides
-// the connections are open already.
+// firstByte gives each sample a new server with an empty cache. Only the file is
+// cold: each side has answered another request, and has its connections open.
 func firstByte(t *trial) error {
 	dir, err := t.data(fmt.Sprintf("cold-%d", t.size.cold), func(dir string) error {
 		path := filepath.Join(dir, "cold.pdb")
@@ -42,6 +42,13 @@ func firstByte(t *trial) error {
 	if err != nil {
 		return err
 	}
+	warmKey, err := writePDB(t.temp("warm.pdb"), 2*mib, stamp)
+	if err != nil {
+		return err
+	}
+	if _, err := t.run(g.Env(), t.binary, "add", t.temp("warm.pdb"), "--store", g.store()); err != nil {
+		return err
+	}
 	signed, err := s3.NewPresignClient(g.Client()).PresignGetObject(t.ctx, &s3.GetObjectInput{Bucket: &g.Bucket, Key: &key}, s3.WithPresignExpires(24*time.Hour))
 	if err != nil {
 		return err
@@ -55,6 +62,9 @@ func firstByte(t *trial) error {
 			return err
 		}
 		defer s.stop()
+		if err := t.expectFile(s.url(warmKey), t.temp("warm.pdb")); err != nil {
+			return err
+		}
 		return use(s.url(key))
 	}
 	if err := cold(func(url string) error { return t.expectFile(url, filepath.Join(dir, "cold.pdb")) }); err != nil {

@@ -68,7 +68,7 @@ func soak(t *trial) error {
 		return err
 	}
 	t.note(row{
-		work:   fmt.Sprintf("%s connections for %s during %d runs of `add`", count(t.size.soakConnections), t.size.soak, adds),
+		work:   fmt.Sprintf("%s connections for %s during `add` (runs: %d)", count(t.size.soakConnections), t.size.soak, adds),
 		ours:   fmt.Sprintf("%s right responses; peak RSS %s", count(int(responses.Load())), mebibytes(peak)),
 		target: "no error, no wrong byte", met: verdict(true),
 	})
