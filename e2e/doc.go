@@ -1,0 +1,10 @@
+// Package e2e holds the acceptance tests. They run the symindex binary in
+// separate processes, against real debuggers, S3 servers and a browser.
+//
+// A test whose tool is not installed is skipped. These variables add to a run:
+//
+//	SYMINDEX_BINARY      test this binary, instead of building one
+//	SYMINDEX_CORPUS      a folder of real binaries with known keys
+//	SYMINDEX_LIBC_DEB    Debian's libc6-dbg package file
+//	SYMINDEX_SCREENSHOT  save a picture of the status page to this PNG file
+package e2e
