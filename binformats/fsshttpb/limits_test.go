@@ -33,6 +33,16 @@ func TestItemLimit(t *testing.T) {
 	}
 }
 
+func TestResolveLimit(t *testing.T) {
+	p := testPackage()
+	group, revision := p.DataElements[atNewGroup].ObjectGroup, p.DataElements[atNew].RevisionManifest
+	group.Declarations, group.Data = make([]Declaration, 2000), make([]ObjectData, 2000)
+	revision.ObjectGroups = slices.Repeat(revision.ObjectGroups, 2000)
+	if _, err := p.Resolve(id(1)); err == nil || !strings.Contains(err.Error(), "resolving takes more than") {
+		t.Error(err)
+	}
+}
+
 func allocated(run func()) uint64 {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)

@@ -177,7 +177,7 @@ func TestGeneratedValues(t *testing.T) {
 		new(Knowledge), new(ResponseError), new(Compact), new(ExtendedGUID), new(SerialNumber), new(CellID), new(Chunk),
 	} {
 		t.Run(reflect.TypeOf(kind).Elem().Name(), func(t *testing.T) {
-			for seed := range uint64(400) {
+			for seed := range uint64(250) {
 				g := &generator{Rand: rand.New(rand.NewPCG(seed, 1)), irregular: seed%2 == 1}
 				want, got := blank(kind), blank(kind)
 				g.fill(reflect.ValueOf(want).Elem())

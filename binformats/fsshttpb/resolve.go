@@ -3,13 +3,16 @@ package fsshttpb
 import (
 	"errors"
 	"fmt"
+	"math"
 	"reflect"
-	"slices"
 )
 
-// maxResolveSteps bounds the objects and references visited. Cells can share
-// revisions, and revisions groups, so this can far exceed the package's size.
-const maxResolveSteps = 4 * MaxItems
+// Cells can share revisions, and revisions groups, so the objects and references
+// visited could grow with the square of the package. This budget keeps it linear.
+const (
+	baseSteps    = 1 << 20
+	stepsPerItem = 64
+)
 
 type resolver struct {
 	elements  map[ExtendedGUID]*DataElement
@@ -17,6 +20,7 @@ type resolver struct {
 	revisions map[ExtendedGUID]*Revision
 	groups    map[ExtendedGUID][]*Object
 	steps     int
+	budget    int
 }
 
 // Resolve reassembles the package's fragments and follows the storage index with
@@ -76,9 +80,11 @@ func newResolver(elements []DataElement) (*resolver, error) {
 		mapped:    map[ExtendedGUID]ExtendedGUID{},
 		revisions: map[ExtendedGUID]*Revision{},
 		groups:    map[ExtendedGUID][]*Object{},
+		budget:    baseSteps,
 	}
 	for i := range elements {
 		e := &elements[i]
+		r.budget += min(stepsPerItem*e.items(), math.MaxInt32-r.budget)
 		if twin := r.elements[e.ID]; twin != nil {
 			// Resending an element, even under a new serial number, changes nothing.
 			if twin.Serial = e.Serial; !reflect.DeepEqual(twin, e) {
@@ -88,6 +94,20 @@ func newResolver(elements []DataElement) (*resolver, error) {
 		r.elements[e.ID] = e
 	}
 	return r, nil
+}
+
+// items counts the element with its objects and references.
+func (e *DataElement) items() int {
+	n := 1
+	if m := e.RevisionManifest; m != nil {
+		n += len(m.Roots)
+	}
+	if e.ObjectGroup != nil {
+		for _, d := range e.ObjectGroup.Data {
+			n += 1 + len(d.ObjectReferences) + len(d.CellReferences)
+		}
+	}
+	return n
 }
 
 func (r *resolver) onlyIndex() (id ExtendedGUID, err error) {
@@ -104,8 +124,8 @@ func (r *resolver) onlyIndex() (id ExtendedGUID, err error) {
 }
 
 func (r *resolver) spend(steps int) error {
-	if r.steps += steps; r.steps > maxResolveSteps {
-		return fmt.Errorf("resolving visits more than %d objects and references", maxResolveSteps)
+	if r.steps += steps; r.steps > r.budget {
+		return fmt.Errorf("resolving takes more than %d steps: too many cells or revisions share their objects", r.budget)
 	}
 	return nil
 }
@@ -201,80 +221,4 @@ func (r *resolver) checkReachable(s *Storage, cell *Cell, pending []ExtendedGUID
 		}
 	}
 	return nil
-}
-
-// chain returns a revision with all its bases. It loops, as chains can be long.
-func (r *resolver) chain(id ExtendedGUID) (*Revision, error) {
-	var head *Revision
-	link, onChain := &head, map[ExtendedGUID]bool{}
-	for later := id; !id.IsZero(); {
-		if onChain[id] {
-			return nil, fmt.Errorf("%w: revision %s has the base %s, which leads back to it", ErrCycle, later, id)
-		}
-		if *link = r.revisions[id]; *link != nil {
-			break
-		}
-		rev, base, err := r.revision(id)
-		if err != nil {
-			return nil, fmt.Errorf("revision %s: %w", id, err)
-		}
-		onChain[id], r.revisions[id], *link = true, rev, rev
-		link, later, id = &rev.Base, id, base
-	}
-	return head, nil
-}
-
-func (r *resolver) revision(id ExtendedGUID) (rev *Revision, base ExtendedGUID, err error) {
-	if r.mapped[id].IsZero() {
-		return nil, base, fmt.Errorf("%w: the storage index does not map it", ErrDangling)
-	}
-	m, err := find(r, r.mapped[id], ElementRevisionManifest, func(e *DataElement) *RevisionManifest { return e.RevisionManifest })
-	if err != nil {
-		return nil, base, err
-	}
-	if m.Revision != id {
-		return nil, base, fmt.Errorf("%w: it is mapped to the manifest of revision %s", ErrDangling, m.Revision)
-	}
-	rev = &Revision{ID: id, Roots: m.Roots}
-	for _, group := range m.ObjectGroups {
-		objects, err := r.group(group)
-		if err == nil {
-			err = r.spend(len(objects))
-		}
-		if err != nil {
-			return nil, base, err
-		}
-		rev.Objects = append(rev.Objects, objects...)
-	}
-	return rev, m.BaseRevision, nil
-}
-
-func (r *resolver) group(id ExtendedGUID) ([]*Object, error) {
-	if objects, ok := r.groups[id]; ok {
-		return objects, nil
-	}
-	g, err := find(r, id, ElementObjectGroup, func(e *DataElement) *ObjectGroup { return e.ObjectGroup })
-	if err != nil {
-		return nil, err
-	}
-	paired := slices.EqualFunc(g.Declarations, g.Data, func(d Declaration, data ObjectData) bool {
-		return d.BLOB == data.BLOB && (!g.Verbatim || d.describes(data))
-	})
-	if !paired {
-		return nil, fmt.Errorf("object group %s: the declarations do not match the data", id)
-	}
-	objects := make([]*Object, len(g.Data))
-	for i, data := range g.Data {
-		d := &g.Declarations[i]
-		objects[i] = &Object{d.Object, d.Partition, data.Kind, data.Data, data.ObjectReferences, data.CellReferences}
-		if data.Kind == InBLOB {
-			blob, err := find(r, data.BLOB, ElementBLOB, func(e *DataElement) *BLOB { return e.BLOB })
-			if err != nil {
-				return nil, fmt.Errorf("object %s: %w", d.Object, err)
-			}
-			objects[i].Data = blob.Data
-		}
-	}
-	r.groups[id] = objects
-	return objects, nil
 }

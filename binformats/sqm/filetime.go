@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/symindex/symindex/binformats/internal/field"
@@ -64,7 +65,7 @@ func (t *FileTime) UnmarshalJSON(data []byte) error {
 		*t = FileTime(count)
 		return nil
 	}
-	parsed, err := time.Parse(time.RFC3339, text)
+	parsed, err := time.Parse(time.RFC3339, strings.Replace(text, " ", "T", 1))
 	if err != nil {
 		return fmt.Errorf("%.40q is neither a time like 2011-08-11T14:26:06.457Z nor null", text)
 	}

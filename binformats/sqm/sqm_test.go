@@ -214,7 +214,7 @@ func TestJSONForms(t *testing.T) {
 		}
 	}
 	var h Header
-	if err := json.Unmarshal([]byte(`{"flags": 33, "endTime": "1970-01-01T01:00:00+01:00"}`), &h); err != nil || h.Flags != 33 || h.EndTime != 116444736000000000 {
+	if err := json.Unmarshal([]byte(`{"flags": 33, "endTime": "1970-01-01 01:00:00+01:00"}`), &h); err != nil || h.Flags != 33 || h.EndTime != 116444736000000000 {
 		t.Errorf("got %+v, %v", h, err)
 	}
 	for _, text := range []string{`{"endTime": "1600-12-31T23:59:59Z"}`, `{"endTime": "2011-08-11 14:26"}`, `{"flags": ["debgu"]}`} {

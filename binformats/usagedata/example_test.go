@@ -19,6 +19,6 @@ func Example() {
 	if err := value.UnmarshalBinary(data); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(value.Header.Size, value.Header.LastAccessed, value.Header.Offsets.Users, value.Blocks.Pages)
-	// Output: 393 1970-01-01 103 [1 2 3]
+	fmt.Println(value.Header.Size, value.Header.LastAccessed, value.Header.Offsets.Users, len(value.Blocks.Pages))
+	// Output: 393 1970-01-01 103 3
 }

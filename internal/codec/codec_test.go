@@ -62,6 +62,24 @@ func TestVectors(t *testing.T) {
 	}
 }
 
+func TestIrregularMessages(t *testing.T) {
+	for dump, want := range map[string]string{
+		"ae00feff0600075700":                   `"lengthWidth": 2`,
+		"0c0a000001eeff05":                     `"surplus": "eeff"`,
+		"0c06000007f801580400ff05":             `"parts"`,
+		"0c000b009ccf29f33994069b060200000301": `"subRequests": []`,
+		"1602160080ffffffffffffffff03000b01":   `"id": "18446744073709551615"`,
+	} {
+		data, err := ReadHex(strings.NewReader(dump))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if text := roundTrip(t, lookup(t, "fsshttpb"), data); !strings.Contains(text, want) {
+			t.Errorf("%s lacks %s", text, want)
+		}
+	}
+}
+
 func TestJSONErrors(t *testing.T) {
 	for text, want := range map[string]string{
 		``:                                   "not a JSON object",

@@ -49,7 +49,7 @@ func (n Names[T]) Unmarshal(data []byte, v *T) error {
 	}
 	number, err := ParseUint(text, bits.Len64(uint64(^T(0))))
 	if err != nil {
-		return fmt.Errorf("%w, nor one of %s", err, strings.Join(slices.Sorted(maps.Values(n)), ", "))
+		return fmt.Errorf("%.40q is neither a number up to %d nor one of %s", text, uint64(^T(0)), strings.Join(slices.Sorted(maps.Values(n)), ", "))
 	}
 	*v = T(number)
 	return nil
