@@ -3,6 +3,7 @@ package httpapi
 import (
 	"io"
 	"net/http"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -139,6 +140,10 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 		conns.Join(r.Context(), size)
 		_, _ = x.Write(memory.Bytes()) // the exchange keeps the error for the log
 		return
+	}
+	if _, isFile := body.(*os.File); isFile && size > 0 && conns.JoinFile(r.Context()) {
+		// With its headers sent, net/http hands the whole file to the connection.
+		_ = http.NewResponseController(x.ResponseWriter).Flush()
 	}
 	_, _ = x.ReadFrom(&io.LimitedReader{R: body, N: size})
 }

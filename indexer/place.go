@@ -92,7 +92,7 @@ func (t storeTarget) upload(ctx context.Context, u Upload, key keys.Key, when st
 }
 
 func (t storeTarget) judge(ctx context.Context, u Upload, key keys.Key, policy Policy) (verdict, error) {
-	stored, err := t.Describe(ctx, key)
+	stored, err := t.DescribeLike(ctx, store.Entry{Key: key, Size: u.Size, SHA256: u.SHA256}, u.Open)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		return verdict{status: StatusPublished, when: store.Condition{Absent: true}}, nil

@@ -115,6 +115,8 @@ func validateSegment(segment string) error {
 	switch {
 	case segment == "" || segment == "." || segment == "..":
 		return errors.New(`a part is empty, "." or ".."`)
+	case len(segment) <= maxSegment && isPlainASCII(segment):
+		return nil
 	case !utf8.ValidString(segment):
 		return errors.New("a part is not UTF-8")
 	case len(segment) > maxSegment/2 && len(Fold(segment)) > maxSegment:
@@ -123,6 +125,16 @@ func validateSegment(segment string) error {
 		return errors.New("a part holds a slash, a backslash or a control character")
 	}
 	return nil
+}
+
+// isPlainASCII is the quick way through validateSegment, which every request takes.
+func isPlainASCII(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c > '~' || c == '\\' || c == '/' {
+			return false
+		}
+	}
+	return true
 }
 
 // isReserved also knows the other spellings of .symindex on Windows, which

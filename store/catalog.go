@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -74,7 +75,13 @@ func (c *Catalog) mark(ctx context.Context) error {
 
 // Describe is Stat with the SHA256 always set. It reads the file if it must.
 func (c *Catalog) Describe(ctx context.Context, key keys.Key) (Info, error) {
-	info, err := c.store.Stat(ctx, key.Path())
+	return c.DescribeLike(ctx, Entry{Key: key}, nil)
+}
+
+// DescribeLike is Describe for a caller who expects the store to hold the
+// entry's bytes, and can open them: comparing is much faster than hashing.
+func (c *Catalog) DescribeLike(ctx context.Context, like Entry, open func() (io.ReadCloser, error)) (Info, error) {
+	info, err := c.store.Stat(ctx, like.Key.Path())
 	if err != nil || !info.SHA256.IsZero() {
 		return info, err
 	}
@@ -82,10 +89,43 @@ func (c *Catalog) Describe(ctx context.Context, key keys.Key) (Info, error) {
 		info.SHA256 = known.digest
 		return info, nil
 	}
+	if open != nil && info.Size == like.Size && c.holds(ctx, info, open) {
+		info.SHA256 = like.SHA256
+		c.remember(info)
+		return info, nil
+	}
 	if info, err = Measure(ctx, c.store, info.Name); err == nil {
 		c.remember(info)
 	}
 	return info, err
+}
+
+var compareBuffers = sync.Pool{New: func() any { return new([2][64 << 10]byte) }}
+
+// holds is false after any failure, which hashing then meets and reports.
+func (c *Catalog) holds(ctx context.Context, info Info, open func() (io.ReadCloser, error)) bool {
+	object, err := c.store.Open(ctx, info.Name)
+	if err != nil {
+		return false
+	}
+	stored := object.Content()
+	defer stored.Close()
+	expected, err := open()
+	if err != nil {
+		return false
+	}
+	defer expected.Close()
+	buffers := compareBuffers.Get().(*[2][64 << 10]byte)
+	defer compareBuffers.Put(buffers)
+	for left := info.Size; left > 0; left -= int64(len(buffers[0])) {
+		n := min(left, int64(len(buffers[0])))
+		_, storedErr := io.ReadFull(stored, buffers[0][:n])
+		_, expectedErr := io.ReadFull(expected, buffers[1][:n])
+		if errors.Join(storedErr, expectedErr, ctx.Err()) != nil || !bytes.Equal(buffers[0][:n], buffers[1][:n]) {
+			return false
+		}
+	}
+	return object.Version == info.Version
 }
 
 func (c *Catalog) remember(info Info) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,7 +15,8 @@ import (
 )
 
 const (
-	chunkSize = 256 << 10
+	chunkSize  = 256 << 10
+	firstChunk = 4 << 10 // small, so that the first byte goes out early
 
 	// A file this small is fetched whole before Open returns, so that a
 	// failure is a clean error and not a response cut short.
@@ -144,7 +146,10 @@ func (d *download) fillDraft(source io.Reader) error {
 	buffer := make([]byte, chunkSize)
 	for filled := int64(0); filled < d.info.StoredSize; {
 		d.publish(filled, nil)
-		n, err := source.Read(buffer)
+		// While the store keeps up this loop never blocks, and on one core the
+		// readers would wait for its preemption.
+		runtime.Gosched()
+		n, err := source.Read(buffer[:min(max(filled, firstChunk), chunkSize)])
 		if err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -32,6 +33,9 @@ func (l listener) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	c := &conn{Conn: raw, round: l.stall / rounds}
+	if tcp, ok := raw.(*net.TCPConn); ok {
+		c.raw, _ = tcp.SyscallConn() // nil leaves files to plain writes
+	}
 	if l.config != nil {
 		// TLS goes above: it does not survive the timeouts that conn retries.
 		return secureConn{tls.Server(c, l.config)}, nil
@@ -45,6 +49,7 @@ const rounds = 4
 
 type conn struct {
 	net.Conn
+	raw      syscall.RawConn
 	round    time.Duration
 	deadline time.Time
 	join     bool
@@ -89,34 +94,13 @@ func (c *conn) Write(p []byte) (int, error) {
 }
 
 // ReadFrom sends files by sendfile.
-func (c *conn) ReadFrom(r io.Reader) (total int64, err error) {
-	sender, canSend := c.Conn.(io.ReaderFrom)
-	limited, _ := r.(*io.LimitedReader)
-	if !canSend || limited == nil {
-		return io.Copy(struct{ io.Writer }{c}, r)
-	}
-	file, isFile := limited.R.(*os.File)
-	if !isFile {
-		return io.Copy(struct{ io.Writer }{c}, r)
-	}
-	start, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return 0, err
-	}
-	size := limited.N
-	err = c.persist(func() (int64, error) {
-		n, err := sender.ReadFrom(limited)
-		total += n
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			// Where sendfile is not available, more has been read than sent.
-			limited.N = size - total
-			if _, err := file.Seek(start+total, io.SeekStart); err != nil {
-				return n, err
-			}
+func (c *conn) ReadFrom(r io.Reader) (int64, error) {
+	if limited, ok := r.(*io.LimitedReader); ok && c.raw != nil {
+		if file, ok := limited.R.(*os.File); ok {
+			return c.sendFile(file, limited)
 		}
-		return n, err
-	})
-	return total, err
+	}
+	return io.Copy(struct{ io.Writer }{c}, r)
 }
 
 // CloseWrite lets net/http end a refused upload without a reset that would
@@ -171,4 +155,15 @@ func Join(ctx context.Context, size int64) {
 	if c, ok := ctx.Value(contextKey{}).(*conn); ok && size > httpBuffer {
 		c.join = true
 	}
+}
+
+// JoinFile holds the next write back until a file follows it, so that headers
+// and body share packets. If it returns true, the handler flushes its headers
+// and then sends a file that is not empty with ReadFrom.
+func JoinFile(ctx context.Context) bool {
+	c, ok := ctx.Value(contextKey{}).(*conn)
+	if ok = ok && c.raw != nil; ok {
+		c.join = true
+	}
+	return ok
 }
