@@ -62,7 +62,10 @@ func claimsOf(query url.Values) (claimed []keys.Key, digest store.Digest, err er
 
 func (s *Server) receiveFile(x *exchange, r *http.Request) {
 	s.withBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
-		query := r.URL.Query()
+		query, err := strictQuery(r, "key", "sha256", "from")
+		if err != nil {
+			return err
+		}
 		claimed, digest, err := claimsOf(query)
 		if err != nil {
 			return err
@@ -70,6 +73,14 @@ func (s *Server) receiveFile(x *exchange, r *http.Request) {
 		policy, err := wire.DecodePolicy(query)
 		if err != nil {
 			return err
+		}
+		if query.Has("from") {
+			stored, err := s.openStored(r, query.Get("from"))
+			if err != nil {
+				return err
+			}
+			defer stored.Close()
+			body = stored
 		}
 		file, err := spoolBody(body)
 		if err != nil {
@@ -85,6 +96,21 @@ func (s *Server) receiveFile(x *exchange, r *http.Request) {
 		writeJSON(x, http.StatusOK, wire.Placed{Files: placed})
 		return nil
 	})
+}
+
+// openStored opens the file that stands in for a body which the server has already.
+func (s *Server) openStored(r *http.Request, text string) (io.ReadCloser, error) {
+	key, err := keys.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	object, err := s.opts.Store.Open(r.Context(), key.Path())
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, fmt.Errorf("from: %s: %w", key, err)
+	} else if err != nil {
+		return nil, serverError{err}
+	}
+	return object.Content(), nil
 }
 
 func (s *Server) receivePublication(x *exchange, r *http.Request) {

@@ -1,16 +1,12 @@
 package httpapi
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/symindex/symindex/httpapi/internal/wire"
@@ -74,16 +70,28 @@ func (c *Client) lookup(ctx context.Context, wanted []keys.Key) (map[string]stor
 // Place implements [indexer.Target]. It uploads only if a look-up leaves a key unsettled.
 func (c *Client) Place(ctx context.Context, upload indexer.Upload, policy indexer.Policy) ([]indexer.Placement, error) {
 	var all []indexer.Placement
+	var from keys.Key // has these bytes on the server
+	note := func(entry store.Entry) {
+		if entry.SHA256 == upload.SHA256 {
+			from = entry.Key
+		}
+	}
 	for chunk := range slices.Chunk(upload.Keys, keysPerRequest) {
 		stored, err := c.lookup(ctx, chunk)
 		if err != nil {
 			return all, err
 		}
+		for _, entry := range stored {
+			note(entry)
+		}
 		placed, settled := settle(chunk, stored, upload, policy)
 		if !settled {
-			if placed, err = c.upload(ctx, chunk, upload, policy); err != nil {
+			if placed, err = c.upload(ctx, chunk, upload, from, policy); err != nil {
 				return all, err
 			}
+		}
+		for _, placement := range placed {
+			note(placement.Entry)
 		}
 		all = append(all, placed...)
 	}
@@ -113,13 +121,21 @@ func settle(chunk []keys.Key, stored map[string]store.Entry, upload indexer.Uplo
 	return placed, true
 }
 
-func (c *Client) upload(ctx context.Context, chunk []keys.Key, upload indexer.Upload, policy indexer.Policy) ([]indexer.Placement, error) {
+func (c *Client) upload(ctx context.Context, chunk []keys.Key, upload indexer.Upload, from keys.Key, policy indexer.Policy) ([]indexer.Placement, error) {
 	query := wire.EncodePolicy(policy)
 	query.Set("sha256", upload.SHA256.String())
 	for _, key := range chunk {
 		query.Add("key", key.String())
 	}
-	answer, err := call[wire.Placed](ctx, c, http.MethodPut, wire.FilesPath+"?"+query.Encode(), upload.Size, upload.Open)
+	size, open := upload.Size, upload.Open
+	if !from.IsZero() {
+		query.Set("from", from.String())
+		size, open = 0, func() (io.ReadCloser, error) { return http.NoBody, nil }
+	}
+	answer, err := call[wire.Placed](ctx, c, http.MethodPut, wire.FilesPath+"?"+query.Encode(), size, open)
+	if !from.IsZero() && errors.Is(err, indexer.ErrRefused) {
+		return c.upload(ctx, chunk, upload, keys.Key{}, policy) // pruned or replaced since the look-up
+	}
 	if err == nil && len(answer.Files) != len(chunk) {
 		err = fmt.Errorf("%s answered for %d of %d keys", c.base, len(answer.Files), len(chunk))
 	}
@@ -134,84 +150,3 @@ func (c *Client) Publish(ctx context.Context, record store.Record) ([]keys.Key, 
 	}
 	return answer.Missing, err
 }
-
-func post[Answer, Question any](ctx context.Context, c *Client, path string, question Question) (answer Answer, err error) {
-	content, err := json.Marshal(question)
-	if err != nil {
-		return answer, err
-	}
-	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
-	return call[Answer](ctx, c, http.MethodPost, path, int64(len(content)), open)
-}
-
-// call repeats a request that fails in passing. Each request of the API is idempotent.
-func call[Answer any](ctx context.Context, c *Client, method, path string, size int64, open func() (io.ReadCloser, error)) (answer Answer, err error) {
-	for attempt := 1; ; attempt++ {
-		var body io.ReadCloser
-		if body, err = open(); err != nil {
-			return answer, err
-		}
-		content, again, err := c.send(ctx, method, path, size, body)
-		if err == nil {
-			if json.Unmarshal(content, &answer) != nil {
-				return answer, fmt.Errorf("%s is not a symindex server: its answer is not the expected JSON", c.base)
-			}
-			return answer, nil
-		}
-		if !again || attempt == attempts {
-			return answer, fmt.Errorf("%s: %w", c.base, err)
-		}
-		backoff := firstBackoff << (attempt - 1)
-		select {
-		case <-ctx.Done():
-			return answer, fmt.Errorf("%s: %w", c.base, err)
-		case <-time.After(backoff/2 + rand.N(backoff)):
-		}
-	}
-}
-
-func (c *Client) send(ctx context.Context, method, path string, size int64, body io.ReadCloser) (answer []byte, again bool, err error) {
-	defer body.Close()
-	request, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
-	if err != nil {
-		return nil, false, err
-	}
-	request.ContentLength = size
-	if size >= largeUpload {
-		request.Header.Set("Expect", "100-continue")
-	}
-	if c.token != "" {
-		request.Header.Set("Authorization", "Bearer "+c.token)
-	}
-	response, err := c.client.Do(request)
-	if err != nil {
-		return nil, true, httpclient.Cause(err)
-	}
-	defer response.Body.Close()
-	if answer, err = io.ReadAll(io.LimitReader(response.Body, maxJSON)); err != nil {
-		return nil, true, err
-	}
-	status := response.StatusCode
-	reason := fmt.Sprintf("%.1000s", strings.TrimSpace(string(answer)))
-	if !strings.HasPrefix(response.Header.Get("Content-Type"), "text/plain") {
-		reason = http.StatusText(status)
-	}
-	switch status {
-	case http.StatusOK, http.StatusCreated, http.StatusConflict:
-		return answer, false, nil
-	case http.StatusUnauthorized:
-		reason = "SYMINDEX_TOKEN is not set to one of its write tokens"
-	case http.StatusNotFound, http.StatusMethodNotAllowed:
-		reason = "no symindex server takes uploads at this URL"
-	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
-		return nil, false, refusal(fmt.Sprintf("%d: %s", status, reason))
-	}
-	again = status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
-	return nil, again, fmt.Errorf("%d: %s", status, reason)
-}
-
-// A refusal is about one file, and says nothing of the server's health.
-type refusal string
-
-func (r refusal) Error() string      { return string(r) }
-func (refusal) Is(target error) bool { return target == indexer.ErrRefused }

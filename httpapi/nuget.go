@@ -39,7 +39,7 @@ func (s *Server) serveNuGetIndex(x *exchange, r *http.Request) {
 
 func (s *Server) receiveNuGet(x *exchange, r *http.Request) {
 	s.withBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
-		opts, err := publishOptions(r.URL.Query())
+		opts, err := publishOptions(r)
 		if err != nil {
 			return err
 		}

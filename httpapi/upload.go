@@ -3,9 +3,12 @@ package httpapi
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/gorilla/mux"
 
@@ -15,7 +18,26 @@ import (
 	"github.com/symindex/symindex/store"
 )
 
-func publishOptions(query url.Values) (opts indexer.PublishOptions, err error) {
+// strictQuery refuses what it does not understand: a misspelt dry-run would publish.
+func strictQuery(r *http.Request, known ...string) (url.Values, error) {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, fmt.Errorf("the query: %w", err)
+	}
+	known = append(known, "on-conflict", "compress", "dry-run")
+	for name := range query {
+		if !slices.Contains(known, name) {
+			return nil, fmt.Errorf("%.100q is not a parameter; there are %s", name, strings.Join(known, ", "))
+		}
+	}
+	return query, nil
+}
+
+func publishOptions(r *http.Request) (opts indexer.PublishOptions, err error) {
+	query, err := strictQuery(r, "product", "version", "commit", "comment", "pin", "sha1")
+	if err != nil {
+		return opts, err
+	}
 	opts.Product, opts.Version, opts.Commit, opts.Comment = query.Get("product"), query.Get("version"), query.Get("commit"), query.Get("comment")
 	if opts.Policy, err = wire.DecodePolicy(query); err == nil {
 		opts.Pin, err = wire.Flag(query, "pin")
@@ -26,9 +48,12 @@ func publishOptions(query url.Values) (opts indexer.PublishOptions, err error) {
 // receiveUpload publishes one file or archive, as curl -T sends it.
 func (s *Server) receiveUpload(x *exchange, r *http.Request) {
 	s.withBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
-		opts, err := publishOptions(r.URL.Query())
+		opts, err := publishOptions(r)
 		if err != nil {
 			return err
+		}
+		if r.URL.Path == "/upload" {
+			return errors.New("the file has no name: send it to /upload/NAME")
 		}
 		file, err := spoolBody(body)
 		if err != nil {

@@ -52,7 +52,7 @@ func TestClientUploadsOnlyWhatIsMissingAndRetries(t *testing.T) {
 			s.ServeHTTP(httptest.NewRecorder(), r)
 			panic(http.ErrAbortHandler)
 		default:
-			if r.Method == http.MethodPut {
+			if r.Method == http.MethodPut && r.ContentLength > 0 {
 				uploads.Add(1)
 			}
 			s.ServeHTTP(w, r)
@@ -77,6 +77,11 @@ func TestClientUploadsOnlyWhatIsMissingAndRetries(t *testing.T) {
 		t.Errorf("failed: %v; then %d uploads and %+v", first.Failed, uploads.Load(), second)
 	}
 
+	renamed := writeFile(t, "renamed.exe", fixture("build/windows/hello.exe"))
+	if report := must(publishTo(t, client, indexer.Policy{}, renamed, testenv.Fixture("build/windows/hello.exe"))); len(report.Published) != 1 || uploads.Load() > 0 {
+		t.Errorf("a new name for stored bytes took %d uploads: %+v", uploads.Load(), report)
+	}
+
 	signed := slices.Concat(fixture("build/windows/hello.exe"), []byte("signature"))
 	if report := must(publishTo(t, client, indexer.Policy{}, writeFile(t, "hello.exe", signed), testenv.Fixture("odd/hello-symtab.debug"))); report.Conflicts != 1 || len(report.Failed) != 1 {
 		t.Errorf("a conflict and a twin: %+v", report)
@@ -88,7 +93,7 @@ func TestClientUploadsOnlyWhatIsMissingAndRetries(t *testing.T) {
 	if len(report.Failed) != 1 || !strings.Contains(report.Failed[0].Reason, "limit of 1.0 MiB") {
 		t.Errorf("past the limit: %+v", report.Failed)
 	}
-	if result := must(s.catalog.Verify(t.Context(), store.VerifyOptions{})); result.Publications != 4 || len(result.Problems) > 0 {
+	if result := must(s.catalog.Verify(t.Context(), store.VerifyOptions{})); result.Publications != 5 || len(result.Problems) > 0 {
 		t.Errorf("verify: %+v", result)
 	}
 }
@@ -110,6 +115,7 @@ func TestRefusedUploadsLeaveNothing(t *testing.T) {
 	}
 	for path, content := range map[string][]byte{
 		"/upload/notes.txt": []byte("text"), "/upload/cut.pdb": pdb[:5000], "/upload/a.pdb?on-conflict=maybe": pdb, "/upload/.symindex": pdb,
+		"/upload": pdb, "/a.pdb?dry_run=1": pdb, "/a.pdb?comment=100%": pdb,
 		"/upload/mixed.zip": zipOf(map[string][]byte{"a.pdb": pdb, "cut.pdb": pdb[:5000]}),
 		"/api/v1/files":     pdb, "/api/v1/files?key=.symindex/pins/x": pdb, "/api/v1/files?key=" + key + "&key=" + keyOf("_.debug").String(): pdb,
 		"/api/v1/files?key=" + key + "&sha256=" + strings.Repeat("1", 64): pdb,

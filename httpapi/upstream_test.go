@@ -99,6 +99,42 @@ func TestUpstreamAnswers(t *testing.T) {
 	ask(path, http.StatusOK, send(pdb))
 }
 
+func TestUpstreamSources(t *testing.T) {
+	source := "/buildid/" + buildID("hello/elf") + "/source/src/other.c"
+	var symbols, text atomic.Pointer[[]byte]
+	var asked atomic.Int64
+	opts := withUpstreams("debuginfod+" + peer(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/octet-stream")
+		content := symbols.Load()
+		if strings.Contains(r.URL.Path, "/source/") {
+			asked.Add(1)
+			content = text.Load()
+		}
+		_, _ = w.Write(*content)
+	}))
+	page := []byte("<html>Please sign in</html>")
+	for _, local := range []bool{false, true} {
+		s := start(t, opts)
+		if local {
+			s.add(indexer.Policy{}, testenv.Fixture("build/linux"))
+		}
+		asked.Store(0)
+		symbols.Store(&page)
+		text.Store(&page)
+		if s.wantStatus(s.get(source), http.StatusNotFound); asked.Load() > 0 {
+			t.Error("the path went to a server that lacks the build")
+		}
+		symbols.Store(new(fixture("build/linux/hello.debug")))
+		s.wantStatus(s.get(source), http.StatusNotFound)
+
+		text.Store(new([]byte("int other;")))
+		s.wantFile(source, []byte("int other;"))
+		if s.wantFile(source, []byte("int other;")); asked.Load() != 2 {
+			t.Errorf("asked %d times", asked.Load())
+		}
+	}
+}
+
 func TestUpstreamFetchIsSharedAndHoldsUpNoHit(t *testing.T) {
 	pdb := fixture("build/windows/hello.pdb")
 	var asked atomic.Int64

@@ -8,9 +8,8 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 )
 
-// globs match the end of a path below an argument, as in .gitignore: *.cs is
-// any such file, obj/** what is in any obj folder. They also match the whole
-// path as the user typed it.
+// globs match the end of a path, as in .gitignore: *.cs is any such file, and
+// obj/** what is in any obj folder.
 type globs []string
 
 // ValidateGlob checks a pattern for [ScanOptions].
@@ -33,6 +32,13 @@ func newGlobs(patterns []string) (globs, error) {
 }
 
 func (g globs) match(below, typed string) bool {
+	if len(g) == 0 {
+		return false
+	}
+	// The folders above an absolute path are not the user's choice, and do not count.
+	if typed = filepath.Clean(typed); !filepath.IsAbs(typed) && strings.HasSuffix(filepath.ToSlash(typed), below) {
+		below = filepath.ToSlash(typed)
+	}
 	for _, pattern := range g {
 		if doublestar.MatchUnvalidated("**/"+pattern, below) || doublestar.MatchUnvalidated(pattern, filepath.ToSlash(typed)) {
 			return true

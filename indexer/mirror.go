@@ -2,7 +2,6 @@ package indexer
 
 import (
 	"context"
-	"crypto/sha1"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -149,76 +148,9 @@ func (m *Mirror) fetchFrom(ctx context.Context, server *upstream.Server, request
 		return keys.Key{}, errors.New("too many upstream fetches at once")
 	}
 	if request.Source != "" {
-		// A source path goes only to a server that has the build.
-		symbols := request
-		symbols.Source = ""
-		if err := server.Has(ctx, symbols); err != nil {
+		if err := m.hasBuild(ctx, server, request); err != nil {
 			return keys.Key{}, err
 		}
 	}
-	d, err := getFile(ctx, server, request)
-	if err != nil {
-		return keys.Key{}, err
-	}
-	defer d.release()
-	key, err := acceptedKey(ctx, d, request)
-	if err != nil {
-		return keys.Key{}, err
-	}
-	return key, m.keep(ctx, server, d, key, request)
-}
-
-// acceptedKey checks a download and returns the key to keep it under.
-func acceptedKey(ctx context.Context, d *download, request upstream.Request) (keys.Key, error) {
-	key := request.Key
-	if request.Source != "" {
-		sum := sha1.New()
-		if err := d.feed(ctx, sum); err != nil {
-			return key, err
-		}
-		key, err := keys.SHA1(baseName(request.Source), [sha1.Size]byte(sum.Sum(nil)))
-		if err != nil {
-			err = fmt.Errorf("%w: %w", ErrWrongKey, err)
-		}
-		return key, err
-	}
-	if named, err := keys.Parse(d.name + "/" + key.ID() + "/" + d.name); err == nil && request.AnyName {
-		key = named
-	}
-	if key.Kind() != keys.KindOther {
-		return key, checkKey(ctx, d.content, key)
-	}
-	if result, _ := (&File{name: key.Name(), content: d.content}).recognise(); !hasKey(result.Keys, key) {
-		return key, fmt.Errorf("%w: %s: the content does not have it", ErrWrongKey, key)
-	}
-	return key, nil
-}
-
-func (m *Mirror) keep(ctx context.Context, server *upstream.Server, d *download, key keys.Key, request upstream.Request) error {
-	if err := d.hash(ctx); err != nil {
-		return err
-	}
-	publication, err := newPublication(PublishOptions{Product: UpstreamProduct, Comment: key.File() + " from " + server.String()})
-	if err != nil {
-		return err
-	}
-	upload := Upload{Keys: []keys.Key{key}, Size: d.stat.Size(), SHA256: d.digest, content: d.content}
-	for range maxRestores {
-		placed, err := StoreTarget(m.catalog).Place(ctx, upload, Policy{OnConflict: Keep})
-		if err != nil {
-			return fmt.Errorf("keep %s: %w", key, err)
-		}
-		record := store.Record{Publication: publication, Files: []store.Entry{placed[0].Entry}}
-		if request.Source != "" {
-			// A source list lives with its symbols.
-			if info, err := m.catalog.Describe(ctx, request.Key); err == nil {
-				record.Files = append(record.Files, store.Entry{Key: request.Key, Size: info.Size, SHA256: info.SHA256})
-				record.Sources = []store.SourceList{{Symbols: request.Key, Files: []store.Source{{Path: request.Source, Key: key}}}}
-			}
-		}
-		if lost, err := m.catalog.Publish(ctx, record); err != nil || len(lost) == 0 {
-			return err
-		}
-	}
-	return errDisappearing
+	return m.take(ctx, server, request)
 }

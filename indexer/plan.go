@@ -99,7 +99,11 @@ func (p *publisher) rank(ctx context.Context, claims []claim) []claim {
 	return slices.DeleteFunc(claims, func(c claim) bool {
 		twin := c.file != best && areTwins(profiles[best], profiles[c.file])
 		if twin {
-			p.outranked = append(p.outranked, outranked{c.file, fmt.Sprintf("its twin %s takes the key %s", best.Path, key)})
+			reason := fmt.Sprintf("its twin %s takes the key %s", best.Path, key)
+			if own := profiles[c.file]; !isSymbolKey(key) && own.DebugBytes == 0 && own.Symbols > profiles[best].Symbols {
+				reason += "; to keep its symbol table, publish what objcopy --only-keep-debug or dsymutil makes of it"
+			}
+			p.outranked = append(p.outranked, outranked{c.file, reason})
 		}
 		return twin
 	})

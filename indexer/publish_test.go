@@ -50,13 +50,26 @@ func TestSameBuildIDWithOtherBytesIsAConflict(t *testing.T) {
 	stripped := fixture("build/linux/hello")
 	patched := fixture("odd/hello-unstripped")
 	patched[must(elf.NewFile(bytes.NewReader(patched))).Section(".text").Offset]++
-	for name, other := range map[string][]byte{"signed": slices.Concat(stripped, []byte("signature")), "other code": patched} {
+	stamped := fixture("odd/hello-unstripped")
+	stamped[must(elf.NewFile(bytes.NewReader(stamped))).Section(".data").Offset]++
+	for name, other := range map[string][]byte{"signed": slices.Concat(stripped, []byte("signature")), "other code": patched, "other data": stamped} {
 		s := newStore(t)
 		s.add(Policy{}, files{"hello": stripped}.write(t))
 		if report := s.add(Policy{}, files{"hello": other}.write(t)); report.Conflicts != 1 {
 			t.Errorf("%s: %+v", name, report)
 		}
 		s.wantContent(keyOf("hello/elf"), stripped)
+	}
+}
+
+func TestSymbolsOfAnotherProgramWithTheSameIDAreAConflict(t *testing.T) {
+	own, key := fixture("build/linux/hello.debug"), keyOf("hello/elf").BuildID()
+	other := bytes.ReplaceAll(fixture("odd/id16"), keyOf("id16").BuildID()[:16], key[:16])
+	own = bytes.ReplaceAll(own, key, slices.Concat(key[:16], make([]byte, 4))) // as the shorter id is padded
+	s := newStore(t)
+	s.add(Policy{}, files{"a.debug": own}.write(t))
+	if report := s.add(Policy{}, files{"other": other}.write(t)); report.Conflicts != 1 || !report.Publications[0].Incomplete {
+		t.Errorf("%+v", report)
 	}
 }
 

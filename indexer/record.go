@@ -71,6 +71,7 @@ func (p *publisher) drafts(own store.Publication) []draft {
 
 // record writes the publications, and returns those that have any key.
 func (p *publisher) record(ctx context.Context, own store.Publication) ([]store.Publication, error) {
+	own.Incomplete = ctx.Err() != nil || len(p.report(nil).Failed) > 0
 	if ctx.Err() != nil {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), interruptGrace)

@@ -148,9 +148,9 @@ func (s *scanner) argument(p string) {
 		s.build.fail(p, err)
 	case within(s.storeDir, resolved):
 		s.build.fail(p, errors.New("it is in the store itself, which is never indexed"))
+	case filepath.Clean(p) != "." && filepath.Base(p) != ".." && s.exclude.match(filepath.Base(p), p):
 	case stat.IsDir():
 		s.folder(location{p, ""}, resolved)
-	case s.exclude.match(filepath.Base(p), p):
 	default:
 		dir, _ := realPath(filepath.Dir(p))
 		s.file(location{p, filepath.Base(p)}, dir, true)

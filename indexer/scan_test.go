@@ -62,6 +62,12 @@ func TestGlobs(t *testing.T) {
 	}
 }
 
+func TestGlobsMatchArguments(t *testing.T) {
+	t.Chdir(files{"b/obj/x": nil, "b/tests/t": nil, "b/a.txt": []byte("abc")}.write(t))
+	build := scanned(t, ScanOptions{SHA1: []string{"*"}, Exclude: []string{"obj", "b/tests/*"}}, "b/obj", "./b/tests/t", "b/tests", "b/a.txt")
+	wantKeys(t, build, named("a.txt", "sha1-"+abcSHA1))
+}
+
 func TestKeysFromNeighbours(t *testing.T) {
 	tree := files{
 		"win/coreclr.dll": fixture("build/windows/hello.exe"), "win/mscordaccore.dll": fixture("odd/vc6.exe"),

@@ -117,6 +117,19 @@ func (r sourceRoot) resolve(recorded string) (below string, err error) {
 	return filepath.ToSlash(below), err
 }
 
+// suggest returns a mapping under which the end of a path is a file in the root.
+func (r sourceRoot) suggest(recorded string) string {
+	clean := path.Clean(strings.ReplaceAll(recorded, `\`, "/"))
+	for i := 1; i < len(clean); i++ {
+		if clean[i] == '/' {
+			if stat, err := r.root.Stat(clean[i+1:]); err == nil && stat.Mode().IsRegular() {
+				return clean[:i] + "=" + r.typed
+			}
+		}
+	}
+	return ""
+}
+
 // matchCase respells a path below the root as the folders there spell it.
 func (r sourceRoot) matchCase(below string, anyCase bool) string {
 	if !anyCase {

@@ -28,10 +28,11 @@ type sourceFinder struct {
 	exclude globs
 	holders map[string]*File
 
-	mu      sync.Mutex
-	files   map[string]func() (*sourceFile, error) // by path as recorded
-	found   bool
-	example string // a recorded path that led to no file
+	mu         sync.Mutex
+	files      map[string]func() (*sourceFile, error) // by path as recorded
+	found      bool
+	example    string // a recorded path that led to no file
+	suggestion string // a mapping that would lead one here
 }
 
 // A sourceFile is read once for each kind of checksum, however many builds name it.
@@ -77,6 +78,8 @@ func (s *sourceFinder) collect(ctx context.Context) {
 	})
 	switch {
 	case s.found:
+	case s.suggestion != "":
+		s.build.warn(s.typed, "none of the source files is in this folder by its recorded path; try --path-map "+s.suggestion)
 	case s.example != "":
 		s.build.warn(s.typed, fmt.Sprintf("none of the source files is in this folder; the debug information has paths such as %s, which --path-map FROM=TO can lead here", s.example))
 	default:
@@ -154,6 +157,9 @@ func (s *sourceFinder) find(recorded string) (*sourceFile, error) {
 	s.found = s.found || err == nil
 	if errors.Is(err, errOutsideRoot) && (s.example == "" || isSystemPath(s.example) && !isSystemPath(recorded)) {
 		s.example = recorded
+	}
+	if errors.Is(err, errOutsideRoot) && !s.found && s.suggestion == "" {
+		s.suggestion = s.suggest(recorded)
 	}
 	s.mu.Unlock()
 	at := location{s.typed, ""}.join(below)

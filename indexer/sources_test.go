@@ -54,7 +54,7 @@ func TestSourcesThatAreLeftOut(t *testing.T) {
 	opts.PathMap[0].To = testenv.Fixture("src") // a mapping does not widen the root
 	build = scanned(t, opts, symbols)
 	wantKeys(t, build, keyOf("_.debug").String())
-	wantNotices(t, build.Warnings, filepath.ToSlash(root), "--path-map")
+	wantNotices(t, build.Warnings, filepath.ToSlash(root), "try --path-map /src="+root)
 }
 
 func TestWindowsPathsMatchInAnyCase(t *testing.T) {

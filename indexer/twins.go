@@ -33,7 +33,7 @@ func (c *content) profile(key keys.Key) (identify.Profile, error) {
 // another build; the same sections with other bytes is a signed or patched copy.
 func areTwins(a, b identify.Profile) bool {
 	var none [32]byte
-	if a.Code != none && b.Code != none && a.Code != b.Code {
+	if a.Code != none && b.Code != none && a.Code != b.Code || a.TextSize != 0 && b.TextSize != 0 && a.TextSize != b.TextSize {
 		return false
 	}
 	return a.Layout != b.Layout || compareRichness(a, b) != 0

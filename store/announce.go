@@ -30,7 +30,8 @@ type removalPlan struct {
 	Publications []uuid.UUID `json:"publications"`
 	Keys         []keys.Key  `json:"keys"`
 
-	id string
+	id      string
+	damaged bool // it cannot be read, so it may name anything
 }
 
 func planName(id string) string  { return removalsPrefix + id + ".json" }
@@ -66,8 +67,9 @@ func (c *Catalog) readPlan(ctx context.Context, id string) (*removalPlan, error)
 		return nil, err
 	}
 	defer object.Body.Close()
-	plan := &removalPlan{id: id}
-	return plan, json.NewDecoder(object.Body).Decode(plan)
+	plan, source := &removalPlan{id: id}, &failureReader{Reader: object.Body}
+	plan.damaged = json.NewDecoder(source).Decode(plan) != nil
+	return plan, source.failure
 }
 
 // awaitRemovals waits until the removals that matter have ended or died.
@@ -77,7 +79,7 @@ func (c *Catalog) awaitRemovals(ctx context.Context, matters func(*removalPlan) 
 		return err
 	}
 	for _, plan := range plans {
-		if matters(plan) {
+		if plan.damaged || matters(plan) {
 			if err := c.awaitRemoval(ctx, plan); err != nil {
 				return err
 			}

@@ -24,6 +24,9 @@ type Publication struct {
 	Keys    int       `json:"keys"`  // how many entries it has
 	Bytes   int64     `json:"bytes"` // their size, equal files counted once
 
+	// Incomplete marks a run in which some file failed, or that was interrupted.
+	Incomplete bool `json:"incomplete,omitempty"`
+
 	// Pinned keeps a publication from removal. It is not part of the record:
 	// see [Catalog.SetPinned].
 	Pinned bool `json:"pinned,omitempty"`
@@ -112,6 +115,8 @@ func decodeHeading(decoder *json.Decoder) (p Publication, err error) {
 			err = decoder.Decode(&p.Commit)
 		case "comment":
 			err = decoder.Decode(&p.Comment)
+		case "incomplete":
+			err = decoder.Decode(&p.Incomplete)
 		case "keys":
 			err = decoder.Decode(&p.Keys)
 		case "bytes":

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -108,6 +109,9 @@ func (c *Catalog) deadPlans(ctx context.Context) ([]*removalPlan, error) {
 	for _, plan := range plans {
 		if err := c.awaitRemoval(ctx, plan); err != nil {
 			return nil, err
+		}
+		if plan.damaged {
+			return nil, fmt.Errorf("%s, the plan of an interrupted removal, is damaged: delete it, and then run verify", planName(plan.id))
 		}
 		if _, err := c.store.Stat(ctx, planName(plan.id)); err == nil {
 			dead = append(dead, plan)

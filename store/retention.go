@@ -37,16 +37,22 @@ func (c *Catalog) Prune(ctx context.Context, rule Rule, dryRun bool) (Removal, e
 		return Removal{}, err
 	}
 	var selected []Publication
-	newer := map[string]int{}
+	// Failed runs are counted apart, so that retries never push a release out.
+	type series struct {
+		product    string
+		incomplete bool
+	}
+	newer := map[series]int{}
 	for _, p := range slices.Backward(all) {
+		its := series{p.Product, p.Incomplete}
 		spared := p.Pinned ||
 			rule.Product != nil && p.Product != *rule.Product ||
-			rule.KeepLast != nil && newer[p.Product] < *rule.KeepLast ||
+			rule.KeepLast != nil && newer[its] < *rule.KeepLast ||
 			!rule.Before.IsZero() && !p.Time.Before(rule.Before)
 		if !spared {
 			selected = append(selected, p)
 		}
-		newer[p.Product]++
+		newer[its]++
 	}
 	slices.Reverse(selected)
 	return c.remove(ctx, selected, dryRun)

@@ -104,6 +104,35 @@ func TestLookupsFollowRetention(t *testing.T) {
 	}
 }
 
+func TestSourceOfTheRemainingPublicationAnswers(t *testing.T) {
+	const symbols = "_.debug/elf-buildid-sym-01/_.debug"
+	f := newFixture(t)
+	sources := []string{"m.c/sha1-01/m.c", "m.c/sha1-02/m.c"}
+	for _, source := range sources {
+		r := record("app", 0, symbols, source)
+		r.Sources = []store.SourceList{{Symbols: key(symbols), Files: []store.Source{{Path: "/m.c", Key: key(source)}}}}
+		check(t, f.add(r))
+	}
+	for _, want := range sources {
+		if got := must(store.FindSource(t.Context(), f.disk, key(symbols), "/m.c")); got != key(want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		must(f.Prune(t.Context(), store.Rule{KeepLast: new(1)}, false))
+	}
+}
+
+func TestFailedRunsDoNotPushAReleaseOut(t *testing.T) {
+	f := newFixture(t)
+	f.publish("app", 9, "f/release/f")
+	for _, name := range []string{"f/try1/f", "f/try2/f"} {
+		r := record("app", 0, name)
+		r.Incomplete = true
+		check(t, f.add(r))
+	}
+	must(f.Prune(t.Context(), store.Rule{KeepLast: new(1)}, false))
+	f.wantFiles("f/release/f", "f/try2/f")
+}
+
 const (
 	sharedKey = "a/elf-buildid-01/a"
 	oldKey    = "f/old/f"

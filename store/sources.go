@@ -39,28 +39,37 @@ func cleanSourcePath(p string) string {
 }
 
 // FindSource returns the key of the source file that the build with these
-// symbols knows by the given path.
+// symbols knows by the given path. Where that path was published with several,
+// it is the earliest that is still stored: without checksums, the copy nearest
+// in time to the build is the best evidence.
 func FindSource(ctx context.Context, r Reader, symbols keys.Key, path string) (keys.Key, error) {
 	path = cleanSourcePath(path)
 	quoted, err := json.Marshal(path)
 	if err != nil {
 		return keys.Key{}, err
 	}
-	var found keys.Key
-	_, err = scanSourceList(ctx, r, symbols, quoted, func(source Source) bool {
+	var found []keys.Key
+	_, err = scanSourceList(ctx, r, symbols, quoted, func(source Source) {
 		if source.Path == path {
-			found = source.Key
+			found = append(found, source.Key)
 		}
-		return found.IsZero()
 	})
-	if err == nil && found.IsZero() {
-		err = ErrNotFound
+	if err != nil {
+		return keys.Key{}, err
 	}
-	return found, err
+	for i, key := range found {
+		if i == len(found)-1 {
+			return key, nil
+		}
+		if _, err := r.Stat(ctx, key.Path()); !errors.Is(err, ErrNotFound) {
+			return key, err
+		}
+	}
+	return keys.Key{}, ErrNotFound
 }
 
 // scanSourceList visits the lines that hold needle; it spares parsing the rest.
-func scanSourceList(ctx context.Context, r Reader, symbols keys.Key, needle []byte, each func(Source) bool) (version string, err error) {
+func scanSourceList(ctx context.Context, r Reader, symbols keys.Key, needle []byte, each func(Source)) (version string, err error) {
 	object, err := r.Open(ctx, sourcesPrefix+symbols.ID())
 	if err != nil {
 		return "", err
@@ -74,22 +83,22 @@ func scanSourceList(ctx context.Context, r Reader, symbols keys.Key, needle []by
 		if !bytes.Contains(lines.Bytes(), needle) || json.Unmarshal(lines.Bytes(), &source) != nil || source.Key.IsZero() {
 			continue
 		}
-		if !each(source) {
-			break
-		}
+		each(source)
 	}
 	return object.Version, lines.Err()
 }
 
-// mergeSourceList adds to the stored list. A path keeps the file that it was
-// first published with for as long as that file is stored: without checksums,
-// the copy nearest in time to the build is the best evidence.
+// mergeSourceList adds to the stored list. When a path gains a file, those of
+// its files that have been pruned are dropped.
 func (c *Catalog) mergeSourceList(ctx context.Context, list SourceList) error {
+	gone := func(key keys.Key) bool {
+		_, err := c.store.Stat(ctx, key.Path())
+		return errors.Is(err, ErrNotFound)
+	}
 	for {
-		merged := map[string]keys.Key{}
-		version, err := scanSourceList(ctx, c.store, list.Symbols, nil, func(source Source) bool {
-			merged[source.Path] = source.Key
-			return true
+		merged := map[string][]keys.Key{}
+		version, err := scanSourceList(ctx, c.store, list.Symbols, nil, func(source Source) {
+			merged[source.Path] = append(merged[source.Path], source.Key)
 		})
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
@@ -97,17 +106,9 @@ func (c *Catalog) mergeSourceList(ctx context.Context, list SourceList) error {
 		changed := false
 		for _, source := range list.Files {
 			path := cleanSourcePath(source.Path)
-			if old, ok := merged[path]; ok {
-				if old.Path() == source.Key.Path() {
-					continue
-				}
-				if _, err := c.store.Stat(ctx, old.Path()); err == nil {
-					continue
-				} else if !errors.Is(err, ErrNotFound) {
-					return err
-				}
+			if !slices.ContainsFunc(merged[path], func(key keys.Key) bool { return key.Path() == source.Key.Path() }) {
+				merged[path], changed = append(slices.DeleteFunc(merged[path], gone), source.Key), true
 			}
-			merged[path], changed = source.Key, true
 		}
 		if !changed {
 			return nil
@@ -115,8 +116,10 @@ func (c *Catalog) mergeSourceList(ctx context.Context, list SourceList) error {
 		var content bytes.Buffer
 		encoder := json.NewEncoder(&content)
 		for _, path := range slices.Sorted(maps.Keys(merged)) {
-			if err := encoder.Encode(Source{path, merged[path]}); err != nil {
-				return err
+			for _, key := range merged[path] {
+				if err := encoder.Encode(Source{path, key}); err != nil {
+					return err
+				}
 			}
 		}
 		err = putBytes(ctx, c.store, sourcesPrefix+list.Symbols.ID(), content.Bytes(), Condition{Absent: version == "", Version: version})

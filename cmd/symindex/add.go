@@ -84,7 +84,11 @@ func printReport(w io.Writer, report *indexer.Report, everyKey bool) {
 	}
 	if everyKey {
 		for _, result := range report.AlreadyThere {
-			printLine(w, "already there: %s: %s", result.Path, result.Key)
+			label := "already there"
+			if result.Status == indexer.StatusTwin {
+				label = "a twin is there"
+			}
+			printLine(w, "%s: %s: %s", label, result.Path, result.Key)
 		}
 	}
 	printNotices(w, "skipped", report.Skipped)

@@ -34,8 +34,8 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		defer build.Close()
 		findings, err := indexer.Check(cmd.Context(), build, origin, scan.Exclude)
+		_ = build.Close() // before printing, which a closed pipe ends abruptly
 		return printFindings(findings, err, "found", *verbose, *asJSON)
 	}
 	return cmd

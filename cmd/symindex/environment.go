@@ -47,7 +47,7 @@ func flagsFromEnvironment(cmd *cobra.Command) error {
 }
 
 // secrets returns the values in a variable, or in the file that the variable
-// with the suffix _FILE names. A source that is set but holds nothing is an
+// with the suffix _FILE names. A file or list that holds no token is an
 // error: it would otherwise switch authentication off.
 func secrets(variable string) ([]string, error) {
 	text, source := os.Getenv(variable), variable

@@ -40,7 +40,7 @@ func fetchCommand() *cobra.Command {
 		var paths []string
 		for _, arg := range args {
 			key, notKey := keys.Parse(strings.ReplaceAll(arg, `\`, "/"))
-			if _, err := os.Lstat(arg); err == nil || notKey != nil {
+			if _, err := os.Lstat(arg); err == nil || notKey != nil || looksLikePath(key) {
 				paths = append(paths, arg)
 			} else {
 				opts.Keys = append(opts.Keys, key)
@@ -51,8 +51,8 @@ func fetchCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		defer build.Close()
 		findings, err := indexer.Fetch(cmd.Context(), build, origin, opts)
+		_ = build.Close() // before printing, which a closed pipe ends abruptly
 		err = printFindings(findings, err, "fetched", true, *asJSON)
 		if findings != nil && !*asJSON {
 			printDebuggerLines(findings.Found, opts.Out)
@@ -60,6 +60,12 @@ func fetchCommand() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+// looksLikePath spots a mistyped build/bin/app, whose folder exists.
+func looksLikePath(key keys.Key) bool {
+	_, err := os.Stat(filepath.Dir(key.String()))
+	return err == nil && key.Kind() == keys.KindOther && key.Name() != key.File()
 }
 
 func printDebuggerLines(found []indexer.Finding, out string) {

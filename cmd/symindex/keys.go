@@ -31,7 +31,7 @@ func keysCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		defer build.Close()
+		_ = build.Close() // before printing, which a closed pipe ends abruptly
 		err = printKeys(build, *asJSON)
 		printNotices(os.Stderr, "skipped", build.Skipped)
 		if err == nil && len(build.Files) == 0 && len(build.Failed) == 0 {

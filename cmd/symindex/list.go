@@ -89,6 +89,9 @@ func printPublications(all []store.Publication) error {
 		return printable.String(text)
 	}
 	for _, p := range all {
+		if p.Incomplete {
+			p.Comment = strings.TrimSpace("[incomplete] " + p.Comment)
+		}
 		if p.Pinned {
 			p.Comment = strings.TrimSpace("[pinned] " + p.Comment)
 		}

@@ -57,8 +57,20 @@ func run() int {
 	case errors.Is(err, context.Canceled):
 		err = errors.New("interrupted")
 	}
-	fmt.Fprintf(os.Stderr, "symindex: %s\n", printable.String(err.Error()))
+	printError(err)
 	return 1
+}
+
+// printError gives each of several joined errors a line.
+func printError(err error) {
+	joined, ok := err.(interface{ Unwrap() []error })
+	if !ok || errors.Join(joined.Unwrap()...).Error() != err.Error() {
+		printLine(os.Stderr, "symindex: %s", err)
+		return
+	}
+	for _, part := range joined.Unwrap() {
+		printError(part)
+	}
 }
 
 func rootCommand() *cobra.Command {

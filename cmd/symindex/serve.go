@@ -60,6 +60,9 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	log := logbuffer.New(os.Stderr)
 	defer log.Flush()
 	f.server.Logger = newLogger(log, f.logFormat)
+	if value, set := os.LookupEnv("SYMINDEX_READ_TOKENS"); set && value == "" && len(f.server.ReadTokens) == 0 {
+		f.server.Logger.Warn("SYMINDEX_READ_TOKENS is set but empty, so anyone may read")
+	}
 	f.server.Store, f.cache.Logger = catalog.Store(), f.server.Logger
 	if bucket, ok := f.server.Store.(*s3.Store); ok {
 		f.cache.Identity = bucket.Identity()

@@ -62,6 +62,9 @@ func printVerification(result store.Verification, repaired int) {
 		printLine(os.Stdout, "%s: %s: %s%s", problem.Kind, problem.Name, problem.Detail, mark)
 	}
 	verdict := "the store is sound"
+	if result.Publications == 0 {
+		verdict = "the store is empty"
+	}
 	if len(result.Problems) > 0 {
 		verdict = plural(len(result.Problems), "problem") + ", " + plural(repaired, "repair")
 	}

@@ -5,6 +5,7 @@ import (
 	debugelf "debug/elf"
 	"fmt"
 	"io"
+	"path"
 
 	"github.com/symindex/symindex/binformats/elf"
 	"github.com/symindex/symindex/keys"
@@ -22,6 +23,8 @@ func identifyELF(in input, name string) (Result, error) {
 		return Result{}, err
 	case f.Type == debugelf.ET_CORE:
 		return Result{Skip: skipCore}, nil
+	case f.BuildID == nil && (path.Ext(name) == ".dwp" || path.Ext(name) == ".dwo"):
+		return Result{Skip: "split DWARF has no key: build without -gsplit-dwarf, or keep this file yourself"}, nil
 	case f.BuildID == nil && f.Type == debugelf.ET_REL:
 		return Result{Skip: skipObject + " (link a kernel module with --build-id)"}, nil
 	case f.BuildID == nil:
@@ -67,17 +70,27 @@ func wantELFSymbols(what string, link elf.Link) (Want, error) {
 	return Want{What: what, Keys: []keys.Key{key}, Name: baseName(link.Path), Path: link.Path, BuildID: link.BuildID}, err
 }
 
+// isProgramData leaves out what packaging changes: patchelf rewrites .interp,
+// and strip removes .debug_gdb_scripts.
+func isProgramData(s elf.Section) bool {
+	return s.Type == debugelf.SHT_PROGBITS && s.Flags&debugelf.SHF_ALLOC != 0 && s.Name != ".interp" && s.DWARFName() == ""
+}
+
 func profileOfELF(in input, _ keys.Key) (Profile, error) {
 	f, err := elf.Open(in, in.size)
 	if err != nil {
 		return Profile{}, err
 	}
 	p := newProfiler(in, f.SymbolCount(), 1)
+	companion := f.IsCompanion()
 	for _, s := range f.Sections {
+		if s.Name == ".text" {
+			p.TextSize = s.Size
+		}
 		p.addSection(s.Name, uint32(s.Type), s.Flags&debugelf.SHF_COMPRESSED != 0, s.Size)
 		var size int64
 		switch {
-		case s.IsCode():
+		case s.IsCode() || !companion && isProgramData(s):
 			err = p.addCode(io.NewSectionReader(in, int64(s.Offset), int64(s.Size)))
 		case s.DWARFName() != "":
 			size, err = f.ExpandedSize(s)

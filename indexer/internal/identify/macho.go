@@ -84,6 +84,9 @@ func profileOfMachO(in input, key keys.Key) (Profile, error) {
 	}
 	p := newProfiler(in, m.Symbols, slices)
 	for _, s := range m.Sections {
+		if s.Segment == "__TEXT" && s.Name == "__text" {
+			p.TextSize = s.Size
+		}
 		p.addSection(s.Segment+","+s.Name, uint32(m.Type), false, s.Size)
 		var size int64
 		switch {

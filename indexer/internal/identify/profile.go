@@ -13,9 +13,13 @@ import (
 type Profile struct {
 	DebugBytes int64 // the expanded size of all DWARF sections
 	Symbols    int64 // entries in the symbol table
-	// Code is a digest of the machine code, which stripping does not change. It
-	// is zero if the file has no code, or no section table to find it by.
+	// Code is a digest of the machine code and, in ELF, the program's data, which
+	// stripping does not change. It is zero if the file has none, or no section
+	// table to find them by.
 	Code [32]byte
+	// TextSize is the size of the main code section, which a debug companion
+	// and a dSYM still state. It is zero if there is none.
+	TextSize uint64
 	// Layout is a digest of the sections' names, types, compression and sizes,
 	// and of the numbers of symbols and slices. Signing or patching a file keeps it.
 	Layout [32]byte

@@ -1,0 +1,97 @@
+package httpapi
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/httpclient"
+)
+
+func post[Answer, Question any](ctx context.Context, c *Client, path string, question Question) (answer Answer, err error) {
+	content, err := json.Marshal(question)
+	if err != nil {
+		return answer, err
+	}
+	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(content)), nil }
+	return call[Answer](ctx, c, http.MethodPost, path, int64(len(content)), open)
+}
+
+// call repeats a request that fails in passing. Each request of the API is idempotent.
+func call[Answer any](ctx context.Context, c *Client, method, path string, size int64, open func() (io.ReadCloser, error)) (answer Answer, err error) {
+	for attempt := 1; ; attempt++ {
+		var body io.ReadCloser
+		if body, err = open(); err != nil {
+			return answer, err
+		}
+		content, again, err := c.send(ctx, method, path, size, body)
+		if err == nil {
+			if json.Unmarshal(content, &answer) != nil {
+				return answer, fmt.Errorf("%s is not a symindex server: its answer is not the expected JSON", c.base)
+			}
+			return answer, nil
+		}
+		if !again || attempt == attempts {
+			return answer, fmt.Errorf("%s: %w", c.base, err)
+		}
+		backoff := firstBackoff << (attempt - 1)
+		select {
+		case <-ctx.Done():
+			return answer, fmt.Errorf("%s: %w", c.base, err)
+		case <-time.After(backoff/2 + rand.N(backoff)):
+		}
+	}
+}
+
+func (c *Client) send(ctx context.Context, method, path string, size int64, body io.ReadCloser) (answer []byte, again bool, err error) {
+	defer body.Close()
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
+	if err != nil {
+		return nil, false, err
+	}
+	request.ContentLength = size
+	if size >= largeUpload {
+		request.Header.Set("Expect", "100-continue")
+	}
+	if c.token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.token)
+	}
+	response, err := c.client.Do(request)
+	if err != nil {
+		return nil, true, httpclient.Cause(err)
+	}
+	defer response.Body.Close()
+	if answer, err = io.ReadAll(io.LimitReader(response.Body, maxJSON)); err != nil {
+		return nil, true, err
+	}
+	status := response.StatusCode
+	reason := fmt.Sprintf("%.1000s", strings.TrimSpace(string(answer)))
+	if !strings.HasPrefix(response.Header.Get("Content-Type"), "text/plain") {
+		reason = http.StatusText(status)
+	}
+	switch status {
+	case http.StatusOK, http.StatusCreated, http.StatusConflict:
+		return answer, false, nil
+	case http.StatusUnauthorized:
+		reason = "SYMINDEX_TOKEN is not set to one of its write tokens"
+	case http.StatusNotFound, http.StatusMethodNotAllowed:
+		reason = "no symindex server takes uploads at this URL"
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
+		return nil, false, refusal(fmt.Sprintf("%d: %s", status, reason))
+	}
+	again = status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
+	return nil, again, fmt.Errorf("%d: %s", status, reason)
+}
+
+// A refusal is about one file, and says nothing of the server's health.
+type refusal string
+
+func (r refusal) Error() string      { return string(r) }
+func (refusal) Is(target error) bool { return target == indexer.ErrRefused }
