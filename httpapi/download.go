@@ -3,12 +3,10 @@ package httpapi
 import (
 	"io"
 	"net/http"
-	"os"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/symindex/symindex/httpapi/internal/conns"
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
@@ -137,13 +135,8 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 		return
 	}
 	if memory, ok := body.(interface{ Bytes() []byte }); ok {
-		conns.Join(r.Context(), size)
 		_, _ = x.Write(memory.Bytes()) // the exchange keeps the error for the log
 		return
-	}
-	if _, isFile := body.(*os.File); isFile && size > 0 && conns.JoinFile(r.Context()) {
-		// With its headers sent, net/http hands the whole file to the connection.
-		_ = http.NewResponseController(x.ResponseWriter).Flush()
 	}
 	_, _ = x.ReadFrom(&io.LimitedReader{R: body, N: size})
 }

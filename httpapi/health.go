@@ -19,7 +19,10 @@ type readiness struct {
 	err     error
 }
 
-func serveHealth(x *exchange, _ *http.Request) { fmt.Fprintln(x, "ok") }
+func serveHealth(x *exchange, _ *http.Request) {
+	x.Header()["Content-Type"] = textPlain
+	fmt.Fprintln(x, "ok")
+}
 
 func (s *Server) serveReadiness(x *exchange, r *http.Request) {
 	if s.draining.Load() {
@@ -27,7 +30,7 @@ func (s *Server) serveReadiness(x *exchange, r *http.Request) {
 	} else if x.err = s.ping(context.WithoutCancel(r.Context())); x.err != nil {
 		http.Error(x, "the store is unavailable", http.StatusServiceUnavailable)
 	} else {
-		fmt.Fprintln(x, "ok")
+		serveHealth(x, r)
 	}
 }
 

@@ -141,7 +141,10 @@ type reply struct {
 func (s *testServer) do(method, path string, body io.Reader, headers ...string) reply {
 	s.t.Helper()
 	request := must(http.NewRequest(method, s.url, body))
-	request.URL.Scheme, request.URL.Opaque = "http", "//"+request.URL.Host+path
+	request.URL.Opaque = path
+	if strings.HasPrefix(path, "//") {
+		request.URL.Opaque = "//" + request.URL.Host + path // else it would be read as a host
+	}
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}

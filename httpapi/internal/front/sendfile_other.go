@@ -1,6 +1,6 @@
 //go:build !linux
 
-package conns
+package front
 
 import (
 	"errors"
@@ -9,9 +9,9 @@ import (
 	"os"
 )
 
-// sendFile sends the held bytes and then rest.N bytes of file.
-func (c *conn) sendFile(file *os.File, rest *io.LimitedReader) (total int64, err error) {
-	if _, err := c.Write(nil); err != nil {
+// sendFile sends head and then rest.N bytes of file.
+func (c *conn) sendFile(head []byte, file *os.File, rest *io.LimitedReader) (total int64, err error) {
+	if err := c.send(head, nil); err != nil {
 		return 0, err
 	}
 	start, err := file.Seek(0, io.SeekCurrent)
