@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/symindex/symindex/httpapi/internal/front"
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
@@ -107,15 +108,16 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 		}
 	}
 	header["Content-Type"], header["Accept-Ranges"], header["X-Content-Type-Options"] = octetStream, bytesUnit, noSniff
+	values := []string{strconv.FormatInt(size, 10), `"` + etag + `"`} // one allocation for both
+	length := values[:1:1]
 	if etag != "" {
-		header["Etag"] = []string{`"` + etag + `"`}
+		header["Etag"] = values[1:]
 	}
 	if x.protocol == protocolDebuginfod {
 		// Older elfutils matches these names in upper case only.
 		header["X-DEBUGINFOD-SIZE"] = []string{strconv.FormatInt(object.Size, 10)}
 		header["X-DEBUGINFOD-FILE"] = []string{httpclient.EscapePath(key.File())}
 	}
-	length := []string{strconv.FormatInt(size, 10)}
 
 	if ranges := r.Header["Range"]; ranges != nil || r.Header["If-None-Match"] != nil || r.Header["If-Match"] != nil {
 		// Each range of a compressed file may start the expanding anew.
@@ -134,9 +136,27 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 	if r.Method == http.MethodHead {
 		return
 	}
-	if memory, ok := body.(interface{ Bytes() []byte }); ok {
-		_, _ = x.Write(memory.Bytes()) // the exchange keeps the error for the log
+	sendBody(x, body, size)
+}
+
+// A memoryBody is a body from the cache's memory.
+type memoryBody interface {
+	Bytes() []byte
+	Section() *io.SectionReader
+}
+
+// sendBody takes the cheapest way. The exchange keeps any error for the log.
+func sendBody(x *exchange, body io.Reader, size int64) {
+	memory, inMemory := body.(memoryBody)
+	if !inMemory {
+		_, _ = x.ReadFrom(&io.LimitedReader{R: body, N: size})
 		return
 	}
-	_, _ = x.ReadFrom(&io.LimitedReader{R: body, N: size})
+	if front.SendsFiles(x.ResponseWriter) {
+		if section := memory.Section(); section != nil {
+			_, _ = x.ReadFrom(section)
+			return
+		}
+	}
+	_, _ = x.Write(memory.Bytes())
 }

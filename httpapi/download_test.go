@@ -60,7 +60,11 @@ func TestHeadRangesAndTags(t *testing.T) {
 			content := must(io.ReadAll(io.LimitReader(random, int64(size))))
 			s := start(t, Options{})
 			path := "/" + s.add(indexer.Policy{Compress: compress}, writeFile(t, "a.bin", content)).Published[0].Key.String()
-			for range 3 { // until it is served from memory
+			requests := 3 // until it is served from memory
+			if size == 70_000 {
+				requests = 80 // and then by sendfile from there
+			}
+			for range requests {
 				s.wantFile(path, content, "Accept-Encoding", "gzip;q=0, br")
 			}
 			head := s.do(http.MethodHead, path, nil)

@@ -1,13 +1,12 @@
 package httpapi
 
 import (
-	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"net/http"
 	"time"
 
+	"github.com/symindex/symindex/httpapi/internal/accesslog"
 	"github.com/symindex/symindex/internal/printable"
 	"github.com/symindex/symindex/store"
 )
@@ -93,32 +92,19 @@ func (s *Server) observe(x *exchange, r *http.Request) {
 	if x.status == 0 {
 		x.status = http.StatusOK
 	}
-	now := time.Now()
-	elapsed := now.Sub(x.started)
+	elapsed := time.Since(x.started)
 	s.metrics.observe(x, elapsed)
 
-	level := slog.LevelInfo
-	if x.status >= http.StatusInternalServerError {
-		level = slog.LevelError
-	} else if !s.opts.LogRequests || x.protocol == protocolOperations {
-		return
-	}
-	handler := s.opts.Logger.Handler()
-	if !handler.Enabled(context.Background(), level) {
-		return
-	}
 	// Neither the query nor any header is logged: either may hold a secret.
-	record := slog.NewRecord(now, level, "request", 0)
-	record.AddAttrs(
-		slog.String("method", r.Method[:min(len(r.Method), 16)]),
-		slog.String("path", printable.String(x.path[:min(len(x.path), maxLoggedPath)])),
-		slog.Int("status", x.status),
-		slog.Int64("bytes", x.sent),
-		slog.Int64("micros", elapsed.Microseconds()),
-		slog.String("client", r.RemoteAddr),
-	)
-	if x.err != nil {
-		record.AddAttrs(slog.String("error", printable.String(x.err.Error())))
+	method, path := r.Method[:min(len(r.Method), 16)], x.path[:min(len(x.path), maxLoggedPath)]
+	failed := x.status >= http.StatusInternalServerError
+	switch {
+	case s.requestLog != nil && (failed || x.protocol != protocolOperations):
+		s.requestLog.Write(&accesslog.Entry{
+			Time: x.started.Add(elapsed), Method: method, Path: path, Client: r.RemoteAddr,
+			Status: x.status, Bytes: x.sent, Elapsed: elapsed, Err: x.err,
+		})
+	case failed:
+		s.opts.Logger.Error("request", "method", method, "path", printable.String(path), "status", x.status, "client", r.RemoteAddr, "error", x.err)
 	}
-	_ = handler.Handle(context.Background(), record) // there is nowhere else to report to
 }

@@ -86,7 +86,7 @@ func startOn(t *testing.T, l net.Listener, opts Options) *testServer {
 	s := &testServer{t: t, url: "http://" + l.Addr().String(), dir: filepath.Join(t.TempDir(), "store"), log: &lockedBuffer{}}
 	opts.Store = must(disk.Create(s.dir))
 	opts.Cache = must(cache.New(opts.Store, cache.Options{MemoryBytes: 16 << 20}))
-	opts.Logger, opts.LogRequests = slog.New(slog.NewTextHandler(s.log, nil)), true
+	opts.Logger, opts.RequestLog = slog.New(slog.NewTextHandler(s.log, nil)), s.log
 	s.Server = must(New(t.Context(), opts))
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)

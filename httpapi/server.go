@@ -17,6 +17,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/gorilla/mux"
 
+	"github.com/symindex/symindex/httpapi/internal/accesslog"
 	"github.com/symindex/symindex/httpapi/internal/status"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/store"
@@ -45,26 +46,31 @@ type Options struct {
 	StallTimeout time.Duration // how long a client may make no progress; 30 seconds if zero
 	DrainTimeout time.Duration // how long Serve lets requests finish; 30 seconds if zero
 
-	Logger      *slog.Logger // slog.Default() if nil
-	LogRequests bool
+	Logger *slog.Logger // for trouble; slog.Default() if nil
+
+	// RequestLog, if set, gets a line for each request, as slog's text handler
+	// or its JSON handler would write it.
+	RequestLog     io.Writer
+	RequestLogJSON bool
 }
 
 // A Server is an [http.Handler]. Its own [Server.Serve] adds the handling of
 // stalled clients and of shutdown.
 type Server struct {
-	opts      Options
-	prefix    []string // segments, folded
-	catalog   *store.Catalog
-	presigner store.Presigner
-	mirror    *indexer.Mirror // nil without upstreams
-	hop       string          // this server in a Via header
-	access    access
-	router    *mux.Router
-	metrics   *metrics
-	page      *status.Page
-	readiness readiness
-	uploads   chan struct{}
-	draining  atomic.Bool
+	opts       Options
+	prefix     []string // segments, folded
+	catalog    *store.Catalog
+	presigner  store.Presigner
+	mirror     *indexer.Mirror // nil without upstreams
+	hop        string          // this server in a Via header
+	access     access
+	router     *mux.Router
+	metrics    *metrics
+	requestLog *accesslog.Log // may be nil
+	page       *status.Page
+	readiness  readiness
+	uploads    chan struct{}
+	draining   atomic.Bool
 }
 
 // New checks the store's format and returns its server. The caller closes it.
@@ -95,6 +101,9 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 		if s.mirror, err = indexer.NewMirror(catalog, opts.Upstreams); err != nil {
 			return nil, err
 		}
+	}
+	if opts.RequestLog != nil {
+		s.requestLog = accesslog.New(opts.RequestLog, opts.RequestLogJSON)
 	}
 	s.metrics = newMetrics(opts.Cache)
 	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, len(opts.ReadTokens) > 0, opts.Logger)

@@ -99,7 +99,8 @@ func MachO(name string, id uuid.UUID) (Key, error) {
 
 // MachOSymbols returns the key of the debug information of a Mach-O image.
 func MachOSymbols(id uuid.UUID) Key {
-	return Key{machSymName + "/" + machSymPrefix + hex.EncodeToString(id[:]) + "/" + machSymName}
+	text := machSymName + "/" + machSymPrefix + hex.EncodeToString(id[:]) + "/" + machSymName
+	return Key{text, text}
 }
 
 // SHA1 returns the key of any file, by the SHA-1 of its content.

@@ -19,15 +19,16 @@ const pdzSegment = "msfz0"
 // A Key names one file in a symbol store. Every Key but the zero one is a safe
 // relative path. Keys match in any letter case: compare their [Key.Path].
 type Key struct {
-	text string
+	text, path string
 }
 
 // Parse checks the form of a key and keeps its letter case.
 func Parse(text string) (Key, error) {
-	if err := validate(text); err != nil {
+	path := Fold(text)
+	if err := validate(text, path); err != nil {
 		return Key{}, fmt.Errorf("invalid key %q: %w", text, err)
 	}
-	return Key{text}, nil
+	return Key{text, path}, nil
 }
 
 // String returns the key as it was built or parsed. The constructors use the
@@ -35,27 +36,27 @@ func Parse(text string) (Key, error) {
 func (k Key) String() string { return k.text }
 
 // Path returns the key in lower case, which is where a store holds the file.
-func (k Key) Path() string { return Fold(k.text) }
+func (k Key) Path() string { return k.path }
 
 // IsZero reports whether k is the zero Key.
 func (k Key) IsZero() bool { return k.text == "" }
 
 // Name returns the first segment, in lower case.
 func (k Key) Name() string {
-	name, _, _ := strings.Cut(k.text, "/")
-	return Fold(name)
+	name, _, _ := strings.Cut(k.path, "/")
+	return name
 }
 
 // ID returns the second segment, in lower case.
 func (k Key) ID() string {
-	_, rest, _ := strings.Cut(k.text, "/")
+	_, rest, _ := strings.Cut(k.path, "/")
 	id, _, _ := strings.Cut(rest, "/")
-	return Fold(id)
+	return id
 }
 
 // File returns the last segment, in lower case.
 func (k Key) File() string {
-	return Fold(k.text[strings.LastIndexByte(k.text, '/')+1:])
+	return k.path[strings.LastIndexByte(k.path, '/')+1:]
 }
 
 // MarshalText returns the key as [Key.String] does.
@@ -69,10 +70,15 @@ func (k *Key) UnmarshalText(text []byte) (err error) {
 
 // Fold returns the lower-case form that all letter cases of s share.
 func Fold(s string) string {
+	upper := false
 	for i := range len(s) {
 		if s[i] >= utf8.RuneSelf {
 			return strings.Map(foldRune, s)
 		}
+		upper = upper || s[i]-'A' <= 'Z'-'A'
+	}
+	if !upper {
+		return s
 	}
 	return strings.ToLower(s)
 }
@@ -86,24 +92,27 @@ func foldRune(r rune) rune {
 	return unicode.ToLower(unicode.ToUpper(r))
 }
 
-func validate(text string) error {
-	slashes := strings.Count(text, "/")
+func validate(text, path string) error {
+	if !utf8.ValidString(text) { // folding would hide it
+		return errors.New("a part is not UTF-8")
+	}
+	slashes := strings.Count(path, "/")
 	if slashes != 2 && slashes != 3 {
 		return errors.New("a key has the form name/id/name")
 	}
 	index := 0
-	for segment := range strings.SplitSeq(text, "/") {
+	for segment := range strings.SplitSeq(path, "/") {
 		if err := validateSegment(segment); err != nil {
 			return err
 		}
-		if index == 0 && isReserved(Fold(segment)) {
+		if index == 0 && isReserved(segment) {
 			return errors.New("the name .symindex is reserved for the store itself")
 		}
-		if slashes == 3 && index == 2 && Fold(segment) != pdzSegment {
+		if slashes == 3 && index == 2 && segment != pdzSegment {
 			return errors.New("a key has the form name/id/name")
 		}
 		// A file of this name would take the place of a compressed PDB's folder.
-		if slashes == 2 && index == 2 && Fold(segment) == pdzSegment {
+		if slashes == 2 && index == 2 && segment == pdzSegment {
 			return errors.New("the name msfz0 is reserved for compressed PDBs")
 		}
 		index++

@@ -60,6 +60,9 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	log := logbuffer.New(os.Stderr)
 	defer log.Flush()
 	f.server.Logger = newLogger(log, f.logFormat)
+	if f.logRequests {
+		f.server.RequestLog, f.server.RequestLogJSON = log, f.logFormat == "json"
+	}
 	if value, set := os.LookupEnv("SYMINDEX_READ_TOKENS"); set && value == "" && len(f.server.ReadTokens) == 0 {
 		f.server.Logger.Warn("SYMINDEX_READ_TOKENS is set but empty, so anyone may read")
 	}
@@ -126,10 +129,17 @@ func addFirst(cmd *cobra.Command, paths []string, catalog *store.Catalog) (keys.
 }
 
 func newLogger(w io.Writer, format string) *slog.Logger {
+	// Request lines are in UTC too.
+	inUTC := &slog.HandlerOptions{ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
+		if attr.Value.Kind() == slog.KindTime {
+			attr.Value = slog.TimeValue(attr.Value.Time().UTC())
+		}
+		return attr
+	}}
 	if format == "json" {
-		return slog.New(slog.NewJSONHandler(w, nil))
+		return slog.New(slog.NewJSONHandler(w, inUTC))
 	}
-	return slog.New(slog.NewTextHandler(w, nil))
+	return slog.New(slog.NewTextHandler(w, inUTC))
 }
 
 func startProfile(name string) (stop func(), err error) {

@@ -27,7 +27,7 @@ type serveFlags struct {
 	listen, tlsCert, tlsKey, logFormat, profile string
 	add, upstreams                              []string
 	upstreamTimeout                             time.Duration
-	redirect                                    bool
+	redirect, logRequests                       bool
 }
 
 func (f *serveFlags) define(flags *pflag.FlagSet) {
@@ -58,7 +58,7 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.server.StallTimeout, "stall-timeout", 30*time.Second, "drop a client that makes no progress for this long")
 	flags.DurationVar(&f.server.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests may finish after SIGTERM")
 	flags.StringVar(&f.logFormat, "log-format", "text", "text or json")
-	flags.BoolVar(&f.server.LogRequests, "log-requests", true, "log every request, not only the failures")
+	flags.BoolVar(&f.logRequests, "log-requests", true, "log every request, not only the failures")
 	flags.StringVar(&f.profile, "cpu-profile", "", "write a CPU profile to this `FILE` on exit")
 	flags.VisitAll(func(flag *pflag.Flag) { withVariables(flags, flag.Name) })
 }

@@ -186,7 +186,7 @@ func (d *download) end(err error) {
 		delete(c.downloads, d.name)
 	}
 	if current && err == nil && small && inMemory {
-		c.memory.add(d.name, &memoryFile{d.claim, d.data})
+		c.memory.add(d.name, &memoryFile{claim: d.claim, data: d.data, arena: c.memory.arena})
 	}
 	if draft != nil {
 		c.disk.unreserve(draft.file.cost())
@@ -238,7 +238,7 @@ func (d *download) open(ctx context.Context) (*store.Object, error) {
 		return d.openUncached(ctx)
 	}
 	if ready, _, _ := d.state(); d.draft == nil && ready == d.info.StoredSize {
-		return (&memoryFile{claim{info: d.info}, d.data}).open(), nil
+		return (&memoryFile{claim: claim{info: d.info}, data: d.data}).open(), nil
 	}
 	d.users.Add(1)
 	return &store.Object{Info: d.info, Body: &follower{cursor: cursor{size: d.info.StoredSize}, ctx: ctx, download: d}}, nil

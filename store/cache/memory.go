@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"hash/maphash"
 	"io"
+	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/symindex/symindex/store"
@@ -22,10 +24,14 @@ const (
 	maxCredit    = 32 * replacePrice
 )
 
-// A memoryFile is a file in memory. Only checked changes, under Cache.mu.
+// A memoryFile is a file in memory. Of its claim only checked changes, under Cache.mu.
 type memoryFile struct {
 	claim
 	data []byte
+
+	arena  *arena // nil until the file is in the tier
+	hits   atomic.Uint32
+	region atomic.Pointer[region]
 }
 
 func (f *memoryFile) cost() int64 { return memoryCost(&f.info, int64(cap(f.data))) }
@@ -40,7 +46,7 @@ func newBuffer(size int64) []byte { return slices.Grow([]byte(nil), int(size))[:
 // readIntoMemory reads and closes an object.
 func readIntoMemory(object *store.Object, checked time.Duration) (*memoryFile, error) {
 	defer object.Body.Close()
-	file := &memoryFile{claim{object.Info, checked}, newBuffer(object.StoredSize)}
+	file := &memoryFile{claim: claim{object.Info, checked}, data: newBuffer(object.StoredSize)}
 	file.info.Name = strings.Clone(object.Name) // it may be part of a long request
 	if _, err := io.ReadFull(object.Body, file.data); err != nil {
 		return nil, fmt.Errorf("read %s: %w", object.Name, err)
@@ -49,7 +55,7 @@ func readIntoMemory(object *store.Object, checked time.Duration) (*memoryFile, e
 }
 
 func (f *memoryFile) open() *store.Object {
-	body := &memoryBody{data: f.data}
+	body := &memoryBody{file: f}
 	body.Reset(f.data)
 	body.object = store.Object{Info: f.info, Body: body}
 	return &body.object
@@ -58,17 +64,24 @@ func (f *memoryFile) open() *store.Object {
 // A memoryBody carries its own Object, so that a hit is one allocation.
 type memoryBody struct {
 	bytes.Reader
-	data   []byte
+	file   *memoryFile
 	object store.Object
 }
 
 // Bytes returns all the stored bytes, wherever the reader stands.
-func (b *memoryBody) Bytes() []byte { return b.data }
+func (b *memoryBody) Bytes() []byte { return b.file.data }
 
-func (*memoryBody) Close() error { return nil }
+// Section returns the same bytes as part of an *os.File, or nil. It is valid until Close.
+func (b *memoryBody) Section() *io.SectionReader { return b.file.arena.section(b.file) }
+
+func (b *memoryBody) Close() error {
+	runtime.KeepAlive(b.file)
+	return nil
+}
 
 type memoryTier struct {
 	*shelf[string, *memoryFile]
+	arena  *arena
 	demand demand
 	credit int
 }
@@ -76,6 +89,7 @@ type memoryTier struct {
 func newMemoryTier(limit int64) *memoryTier {
 	return &memoryTier{
 		shelf:  newShelf[string, *memoryFile](limit, nil),
+		arena:  newArena(),
 		demand: demand{seed: maphash.MakeSeed()},
 		credit: maxCredit,
 	}
@@ -162,6 +176,7 @@ func (c *Cache) promote(object *store.Object, checked time.Duration, forgets uin
 	if err != nil {
 		return nil, err
 	}
+	file.arena = c.memory.arena
 	c.mu.Lock()
 	if c.forgets == forgets {
 		c.memory.add(file.info.Name, file)

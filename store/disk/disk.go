@@ -8,12 +8,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/gzfile"
@@ -24,13 +26,18 @@ const (
 	gzipDir  = metaDir + "/gzip"
 	tempDir  = metaDir + "/tmp"
 	locksDir = metaDir + "/locks"
+
+	// settled is above the two seconds of the coarsest file times.
+	settled = 3 * time.Second
 )
 
 // A Store is a store in a folder. Any number of processes may share one.
 type Store struct {
 	root      string // absolute, with no symbolic link in it
+	meta      string // the path of .symindex
 	temps     temps
-	formatted atomic.Bool // .symindex has been seen
+	plainAt   atomic.Int64 // a time of .symindex at which it had no gzip folder
+	formatted atomic.Bool  // .symindex has been seen
 }
 
 var _ store.Store = (*Store)(nil)
@@ -50,8 +57,9 @@ func Open(dir string) (*Store, error) {
 		return nil, fmt.Errorf("store %s: not a folder", dir)
 	}
 	s := &Store{root: root}
-	s.temps.dir = s.path(tempDir)
-	s.formatted.Store(exists(s.path(metaDir)))
+	s.meta, s.temps.dir = s.path(metaDir), s.path(tempDir)
+	s.plainAt.Store(math.MinInt64)
+	s.formatted.Store(exists(s.meta))
 	return s, nil
 }
 
@@ -103,7 +111,16 @@ func (s *Store) Open(_ context.Context, name string) (*store.Object, error) {
 	if !errors.Is(err, store.ErrNotFound) {
 		return object, err
 	}
+	// Most misses end here: .symindex is there, and has gained no gzip folder.
+	changed, present := changeTime(s.meta)
+	if present && changed == s.plainAt.Load() {
+		return nil, store.ErrNotFound
+	}
 	if !exists(s.path(gzipDir)) {
+		// File times are coarse, so a recent one may stand for a further change.
+		if present && time.Since(time.Unix(0, changed)) > settled {
+			s.plainAt.Store(changed)
+		}
 		return nil, s.absent()
 	}
 	if object, err = s.openForm(name, true); !errors.Is(err, store.ErrNotFound) {
@@ -115,7 +132,7 @@ func (s *Store) Open(_ context.Context, name string) (*store.Object, error) {
 
 // absent tells a missing object from a store that has been moved or unmounted.
 func (s *Store) absent() error {
-	if exists(s.path(metaDir)) {
+	if exists(s.meta) {
 		if !s.formatted.Load() {
 			s.formatted.Store(true)
 		}

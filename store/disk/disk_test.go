@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/storetest"
@@ -98,6 +99,25 @@ func TestUnmountedStoreIsNotEmpty(t *testing.T) {
 	}
 	if listErr == nil {
 		t.Error("List found an empty store")
+	}
+}
+
+func TestFirstCompressedFileIsSeenAtOnce(t *testing.T) {
+	t.Parallel()
+	reader := create(t)
+	writer, err := Open(reader.Dir())
+	check(t, err)
+	put(t, writer, "a/1/a", "plain")
+	time.Sleep(settled + 100*time.Millisecond)
+	for range 2 {
+		if _, err := reader.Stat(t.Context(), "b/1/b"); !errors.Is(err, store.ErrNotFound) {
+			t.Fatal(err)
+		}
+	}
+	_, err = writer.Put(t.Context(), "b/1/b", strings.NewReader("x"), store.PutOptions{Size: 1, Compress: true})
+	check(t, err)
+	if info, err := reader.Stat(t.Context(), "b/1/b"); err != nil || !info.Gzip {
+		t.Errorf("%+v, %v", info, err)
 	}
 }
 

@@ -40,6 +40,13 @@ func exists(path string) bool {
 	return !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR)
 }
 
+// changeTime returns when a folder last gained or lost an entry, in nanoseconds.
+func changeTime(dir string) (changed int64, ok bool) {
+	var stat unix.Stat_t
+	err := unix.Stat(dir, &stat)
+	return stat.Ctim.Nano(), err == nil
+}
+
 // syncFileSystem flushes the whole file system that holds dir.
 func syncFileSystem(dir string) error {
 	file, err := os.Open(dir)

@@ -15,4 +15,7 @@ func exists(path string) bool {
 	return !isAbsence(err)
 }
 
+// changeTime is not known here: a copy can set the only time that os.Stat gives.
+func changeTime(string) (changed int64, ok bool) { return 0, false }
+
 func syncFileSystem(string) error { return errors.ErrUnsupported }

@@ -82,23 +82,46 @@ func (c *conn) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// asFile returns the file behind r, if sendfile can take it.
-func (c *conn) asFile(r io.Reader) (*os.File, *io.LimitedReader) {
-	if limited, ok := r.(*io.LimitedReader); ok && c.raw != nil && limited.N > 0 {
-		if file, ok := limited.R.(*os.File); ok {
-			return file, limited
+// A span is bytes of a file that sendfile can take.
+type span struct {
+	file   *os.File
+	offset int64 // or negative for the file's own position
+	size   int64
+}
+
+// spanOf takes over r if it is a limited *os.File, or an unread section of one.
+func (c *conn) spanOf(r io.Reader) (s span, ok bool) {
+	switch r := r.(type) {
+	case *io.LimitedReader:
+		s.file, ok = r.R.(*os.File)
+		s.offset, s.size = -1, r.N
+	case *io.SectionReader:
+		var outer io.ReaderAt
+		outer, s.offset, s.size = r.Outer()
+		if at, _ := r.Seek(0, io.SeekCurrent); at == 0 {
+			s.file, ok = outer.(*os.File)
 		}
 	}
-	return nil, nil
+	return s, ok && c.raw != nil && s.size > 0
+}
+
+// reader is the span for a plain copy.
+func (s span) reader() io.Reader {
+	if s.offset < 0 {
+		return io.LimitReader(s.file, s.size)
+	}
+	return io.NewSectionReader(s.file, s.offset, s.size)
 }
 
 // ReadFrom sends files by sendfile.
 func (c *conn) ReadFrom(r io.Reader) (int64, error) {
-	if file, limited := c.asFile(r); file != nil {
-		return c.sendFile(nil, file, limited)
+	if s, ok := c.spanOf(r); ok {
+		return c.sendFile(nil, s)
 	}
-	return io.Copy(struct{ io.Writer }{c}, r)
+	return c.copy(r)
 }
+
+func (c *conn) copy(r io.Reader) (int64, error) { return io.Copy(struct{ io.Writer }{c}, r) }
 
 // CloseWrite lets net/http end a refused upload without a reset that would
 // discard its answer.

@@ -56,7 +56,7 @@ func (r *response) WriteHeader(status int) {
 				}
 				r.left = length
 			}
-			if !valueBytes.has(value) {
+			if strings.IndexByte(value, '\n') >= 0 || strings.IndexByte(value, '\r') >= 0 {
 				value = strings.NewReplacer("\r", " ", "\n", " ").Replace(value)
 			}
 			head = append(append(append(append(head, name...), ": "...), value...), "\r\n"...)
@@ -107,13 +107,19 @@ func (r *response) sendChunk(p []byte) {
 	r.send(p)
 }
 
+// SendsFiles reports whether w's ReadFrom sends a whole file without copying it.
+func SendsFiles(w http.ResponseWriter) bool {
+	_, ours := w.(*response)
+	return ours
+}
+
 var copyBuffers = sync.Pool{New: func() any { return new([64 << 10]byte) }}
 
 // ReadFrom sends files by sendfile.
 func (r *response) ReadFrom(source io.Reader) (n int64, err error) {
 	r.WriteHeader(http.StatusOK)
-	if file, limited := r.conn.asFile(source); file != nil && limited.N <= r.left && !r.bodiless && r.err == nil {
-		n, r.err = r.conn.sendFile(r.head, file, limited)
+	if s, ok := r.conn.spanOf(source); ok && s.size <= r.left && !r.bodiless && r.err == nil {
+		n, r.err = r.conn.sendFile(r.head, s)
 		r.head, r.left = r.head[:0], r.left-n
 		return n, r.err
 	}
