@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 
@@ -12,8 +13,11 @@ import (
 )
 
 const (
-	// uploads is how many files are on their way at once.
-	uploads = 16
+	// Small files wait mostly for the store and large ones for a core, so some
+	// of each are on their way at once.
+	uploads      = 16
+	largeUploads = 4
+	largeFile    = 8 << 20
 
 	// maxStoreFailures in a row end a run: the store is down, and each further
 	// file would only wait out its retries.
@@ -102,7 +106,7 @@ func (p *publisher) placeAll(ctx context.Context, claims []claim) {
 	for _, batch := range all {
 		p.total.Add(batch[0].file.Size)
 	}
-	each(all, uploads, func(batch []claim) {
+	placeBatch := func(batch []claim) {
 		placed, err := p.place(ctx, batch)
 		p.mu.Lock()
 		for i, placement := range placed {
@@ -114,7 +118,12 @@ func (p *publisher) placeAll(ctx context.Context, claims []claim) {
 				p.fail(c.file, err)
 			}
 		}
-	})
+	}
+	large := sort.Search(len(all), func(i int) bool { return all[i][0].file.Size < largeFile })
+	var beside sync.WaitGroup
+	beside.Go(func() { each(all[:large], largeUploads, placeBatch) })
+	each(all[large:], uploads, placeBatch)
+	beside.Wait()
 }
 
 func (p *publisher) place(ctx context.Context, batch []claim) ([]Placement, error) {

@@ -47,6 +47,11 @@ func changeTime(dir string) (changed int64, ok bool) {
 	return stat.Ctim.Nano(), err == nil
 }
 
+// startFlush is only a hint: the flush that follows reports any failure.
+func startFlush(file *os.File, offset, size int64) {
+	_ = unix.SyncFileRange(int(file.Fd()), offset, size, unix.SYNC_FILE_RANGE_WRITE)
+}
+
 // syncFileSystem flushes the whole file system that holds dir.
 func syncFileSystem(dir string) error {
 	file, err := os.Open(dir)

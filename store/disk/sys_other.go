@@ -18,4 +18,6 @@ func exists(path string) bool {
 // changeTime is not known here: a copy can set the only time that os.Stat gives.
 func changeTime(string) (changed int64, ok bool) { return 0, false }
 
+func startFlush(*os.File, int64, int64) {}
+
 func syncFileSystem(string) error { return errors.ErrUnsupported }

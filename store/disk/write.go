@@ -66,7 +66,7 @@ func writeFile(ctx context.Context, path string, content io.Reader, size int64) 
 	}()
 	buffer := buffers.Get().(*[256 << 10]byte)
 	defer buffers.Put(buffer)
-	written, err := io.CopyBuffer(cancelWriter{ctx, file}, struct{ io.Reader }{content}, buffer[:])
+	written, err := io.CopyBuffer(&eagerWriter{ctx: ctx, file: file}, struct{ io.Reader }{content}, buffer[:])
 	if err != nil {
 		return err
 	}
@@ -76,16 +76,26 @@ func writeFile(ctx context.Context, path string, content io.Reader, size int64) 
 	return file.Sync()
 }
 
-type cancelWriter struct {
-	ctx context.Context
-	w   io.Writer
+// writeAhead is how much is written before the disk is told to start on it.
+const writeAhead = 4 << 20
+
+// An eagerWriter keeps the disk busy, so that the final flush has little left to do.
+type eagerWriter struct {
+	ctx              context.Context
+	file             *os.File
+	written, started int64
 }
 
-func (c cancelWriter) Write(p []byte) (int, error) {
-	if err := c.ctx.Err(); err != nil {
+func (w *eagerWriter) Write(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return c.w.Write(p)
+	n, err := w.file.Write(p)
+	if w.written += int64(n); w.written-w.started >= writeAhead {
+		startFlush(w.file, w.started, w.written-w.started)
+		w.started = w.written
+	}
+	return n, err
 }
 
 // Copy implements [store.Store] with a hard link, or a copy where that fails.
