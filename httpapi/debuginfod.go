@@ -19,8 +19,8 @@ import (
 // A build is what a debuginfod id may stand for: an ELF build id and, at 16
 // bytes, also a Mach-O UUID.
 type build struct {
-	id              []byte
-	symbols, images []keys.Key
+	id      []byte
+	symbols []keys.Key
 }
 
 func parseBuild(text string) (b build, ok bool) {
@@ -32,13 +32,20 @@ func parseBuild(text string) (b build, ok bool) {
 	if err != nil {
 		return b, false
 	}
-	image, err := keys.ELF(status.UnknownName, b.id)
-	b.symbols, b.images = []keys.Key{symbols}, []keys.Key{image}
-	if id, idErr := uuid.FromBytes(b.id); idErr == nil {
-		image, err = keys.MachO(status.UnknownName, id)
-		b.symbols, b.images = append(b.symbols, keys.MachOSymbols(id)), append(b.images, image)
+	if b.symbols = []keys.Key{symbols}; len(b.id) == len(uuid.UUID{}) {
+		b.symbols = append(b.symbols, keys.MachOSymbols(uuid.UUID(b.id)))
 	}
-	return b, err == nil
+	return b, true
+}
+
+// images cannot fail: the same id has made the longer symbol keys.
+func (b build) images() []keys.Key {
+	elf, _ := keys.ELF(status.UnknownName, b.id)
+	if len(b.symbols) == 1 {
+		return []keys.Key{elf}
+	}
+	macho, _ := keys.MachO(status.UnknownName, uuid.UUID(b.id))
+	return []keys.Key{elf, macho}
 }
 
 // A lookup is one debuginfod request: the keys to try, and what to do with one.
@@ -63,7 +70,7 @@ func (s *Server) serveDebuginfod(x *exchange, r *http.Request) {
 	case what == "debuginfo" && !hasArgument:
 		l.serve = serveKey
 	case what == "executable" && !hasArgument:
-		l.keys, l.request.AnyName = b.images, true
+		l.keys, l.request.AnyName = b.images(), true
 		l.serve = func(like keys.Key) error { return s.withImage(r.Context(), like, serveKey) }
 	case what == "source" && argument != "":
 		l.request.Source = "/" + argument
@@ -143,7 +150,7 @@ func (s *Server) serveSection(x *exchange, r *http.Request, b build, name string
 	err := s.resolve(r, lookup{keys: b.symbols[:1], request: upstream.Request{BuildID: b.id}, serve: section, serveKept: section})
 	if errors.Is(err, store.ErrNotFound) || errors.Is(err, indexer.ErrNoSection) {
 		byID := func(like keys.Key) error { return s.withImage(r.Context(), like, section) }
-		err = s.resolve(r, lookup{keys: b.images[:1], request: upstream.Request{BuildID: b.id, AnyName: true}, serve: byID, serveKept: section})
+		err = s.resolve(r, lookup{keys: b.images()[:1], request: upstream.Request{BuildID: b.id, AnyName: true}, serve: byID, serveKept: section})
 	}
 	if errors.Is(err, indexer.ErrNoSection) {
 		notFound(x)

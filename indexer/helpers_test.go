@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/symindex/symindex/internal/testenv"
+	"github.com/symindex/symindex/internal/testfiles"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/disk"
@@ -31,17 +32,7 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func fixture(name string) []byte { return must(os.ReadFile(testenv.Fixture(name))) }
-
-// keyOf returns the first key with this prefix that LLVM and binutils give a fixture.
-func keyOf(prefix string) keys.Key {
-	for line := range strings.Lines(string(fixture("expected.tsv")) + string(fixture("expected-odd.tsv"))) {
-		if text, _, _ := strings.Cut(line, "\t"); strings.HasPrefix(text, prefix) {
-			return must(keys.Parse(text))
-		}
-	}
-	panic("no key starts with " + prefix)
-}
+var fixture, keyOf = testfiles.Read, testfiles.Key
 
 type files map[string][]byte
 

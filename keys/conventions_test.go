@@ -114,7 +114,7 @@ func TestRuntimeHelpers(t *testing.T) {
 		{"libcoreclr.so", "sos.netcore.dll", "elf-buildid-0a0b", "elf-buildid-coreclr-0a0b"},
 		{"libcoreclr.dylib", "libsos.dylib", "mach-uuid-0a0b", "mach-uuid-coreclr-0a0b"},
 	} {
-		if !keys.IsRuntime(c.runtime) || keys.IsRuntime(c.helper) || !keys.IsRuntimeHelper(c.helper) || keys.IsRuntimeHelper(c.runtime) {
+		if !keys.IsRuntimeHelper(c.helper) || keys.IsRuntimeHelper(c.runtime) {
 			t.Errorf("%s and %s are not told apart", c.runtime, c.helper)
 		}
 		runtime, err := keys.Parse(c.runtime + "/" + c.id + "/" + c.runtime)

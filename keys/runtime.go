@@ -6,15 +6,6 @@ import (
 	"strings"
 )
 
-// IsRuntime reports whether a file name is that of the .NET runtime.
-func IsRuntime(name string) bool {
-	switch Fold(name) {
-	case "coreclr.dll", "libcoreclr.so", "libcoreclr.dylib":
-		return true
-	}
-	return false
-}
-
 // IsRuntimeHelper reports whether a file name is that of one of the libraries
 // that a debugger loads to inspect the .NET runtime. Windows builds also have
 // long names, such as mscordaccore_amd64_amd64_8.0.23.53103.dll.

@@ -59,7 +59,7 @@ func Open(r io.ReaderAt, size int64) (*File, error) {
 	if f.BuildID, err = f.findBuildID(); err != nil {
 		return nil, err
 	}
-	if f.BuildID != nil || !f.IsObject() {
+	if f.BuildID != nil || !f.isObject() {
 		if err := f.nameSections(header); err != nil {
 			return nil, err
 		}

@@ -59,9 +59,9 @@ func (f *File) HasDebugInfo() bool {
 	return f.has(func(s Section) bool { return s.DWARFName() == "info" })
 }
 
-// IsObject reports whether the file is relocatable code or data: a compiler's
+// isObject reports whether the file is relocatable code or data: a compiler's
 // output or a kernel module.
-func (f *File) IsObject() bool { return f.Type == elf.ET_REL && f.has(Section.isAllocated) }
+func (f *File) isObject() bool { return f.Type == elf.ET_REL && f.has(Section.isAllocated) }
 
 // IsCompanion reports whether the file only describes an image and cannot stand
 // in for it: a separate debug file or a dwz supplementary file.

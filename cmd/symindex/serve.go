@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io"
+	"io/fs"
 	"log/slog"
 	"net"
 	"os"
@@ -47,6 +48,9 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	config, err := f.tlsConfig()
 	if err != nil {
 		return err
+	}
+	if _, err := os.Stat(at.dir()); at.dir() != "" && len(f.add) == 0 && errors.Is(err, fs.ErrNotExist) && f.logFormat == "text" {
+		printLine(os.Stderr, "warning: %s does not exist; starting with an empty store there", at.dir())
 	}
 	catalog, err := at.catalog(ctx, f.intent(at))
 	if err != nil {

@@ -25,6 +25,7 @@ type conn struct {
 
 	parts   [2][]byte // room for pending
 	pending net.Buffers
+	quick   socketCall
 }
 
 func newConn(c net.Conn, stall time.Duration) *conn {
@@ -73,6 +74,18 @@ func (c *conn) send(head, body []byte) error {
 	c.parts = [2][]byte{head, body}
 	c.pending = c.parts[:]
 	return c.persist(func() (int64, error) { return c.pending.WriteTo(c.Conn) })
+}
+
+// sendWhole writes a short response.
+func (c *conn) sendWhole(p []byte) error {
+	return c.persist(func() (moved int64, err error) {
+		for len(p) > 0 && err == nil {
+			var n int
+			n, err = c.sendSmall(p)
+			p, moved = p[n:], moved+int64(n)
+		}
+		return moved, err
+	})
 }
 
 func (c *conn) Write(p []byte) (int, error) {

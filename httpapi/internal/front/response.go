@@ -146,7 +146,8 @@ func (r *response) finish() bool {
 		r.head = append(r.head, "\r\n\r\n"...)
 	}
 	if len(r.head) > 0 {
-		r.send(r.gathered)
+		r.head = append(r.head, r.gathered...)
+		r.err = r.conn.sendWhole(r.head)
 	}
 	return whole && r.err == nil && !r.closing
 }

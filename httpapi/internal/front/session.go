@@ -64,7 +64,7 @@ func (s *session) await(timeout time.Duration) bool {
 	if s.server.draining.Load() { // checked second: a drain sets the flag and then the deadline
 		return false
 	}
-	n, _ := s.conn.Conn.Read(s.buffer[:])
+	n := s.conn.receive(s.buffer[:])
 	s.conn.unread = s.buffer[:n]
 	return n > 0
 }
