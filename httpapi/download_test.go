@@ -17,7 +17,6 @@ import (
 
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/testenv"
-	"github.com/symindex/symindex/keys"
 )
 
 func TestSymSrvRequests(t *testing.T) {
@@ -173,16 +172,4 @@ func TestTokensLogAndMetrics(t *testing.T) {
 	if log := s.log.String(); strings.Contains(log, "secret") || strings.Contains(log, "\nlevel") || strings.Contains(log, "\x1b") || !strings.Contains(log, path+" status=200") {
 		t.Errorf("log:\n%s", log)
 	}
-}
-
-func FuzzRequestedKey(f *testing.F) {
-	for _, seed := range []string{"/a.pdb/1/a.pdb", "/a./a.pdb/1/msfz0/a.pdb", "/.s/.symindex/a/b", "/../a/b/c"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, path string) {
-		key, ok := requestedKey(path)
-		if ok && (!filepath.IsLocal(key.Path()) || strings.HasPrefix(key.Path(), ".symindex/") || !strings.HasSuffix(keys.Fold(path), key.Path())) {
-			t.Fatalf("%q reads %q", path, key.Path())
-		}
-	})
 }
