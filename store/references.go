@@ -31,6 +31,16 @@ func newReferences(candidates []keys.Key) *references {
 	return r
 }
 
+// allAmong reports whether every record that has been counted is still there.
+func (r *references) allAmong(versions map[uuid.UUID]string) bool {
+	for id := range r.read {
+		if _, ok := versions[id]; !ok {
+			return false
+		}
+	}
+	return true
+}
+
 // update reads the records that have appeared or grown since the last call.
 func (r *references) update(ctx context.Context, c *Catalog) error {
 	versions, err := c.recordVersions(ctx)

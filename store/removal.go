@@ -136,7 +136,15 @@ func (r *removal) run(ctx context.Context, selected []Publication, beat *heartbe
 	if err := r.deleteAll(ctx, records); err != nil {
 		return nil, err
 	}
-	r.refs.ignore = nil
+	// Another removal may have deleted a record that the first look counted. Each
+	// deletes its records and then looks, so the later one sees that both are gone.
+	remaining, err := r.recordVersions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if r.refs.ignore = nil; !r.refs.allAmong(remaining) {
+		r.refs = newReferences(r.plan.Keys)
+	}
 
 	const attempts = 5
 	for range attempts {

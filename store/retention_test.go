@@ -207,6 +207,17 @@ func TestRemovalThatDiesAtEveryStepIsFinishedByTheNext(t *testing.T) {
 	}
 }
 
+func TestTwoRemovalsDoNotBothSpareAFile(t *testing.T) {
+	f := newFixture(t)
+	first, second := f.publish("a", 0, sharedKey), f.publish("b", 0, sharedKey)
+	// The other runs after this one has read the records, and before it is announced.
+	other := sync.OnceFunc(func() { must(f.Remove(t.Context(), []uuid.UUID{second}, false)) })
+	remover := f.process(time.Minute, func(string, string) error { other(); return nil })
+	must(remover.Remove(t.Context(), []uuid.UUID{first}, false))
+	f.wantFiles()
+	f.wantSound()
+}
+
 func TestFileFoundBeforeAWholeRemovalIsReportedLost(t *testing.T) {
 	f := newFixture(t)
 	old := f.publish("app", 9, sharedKey)
