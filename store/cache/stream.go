@@ -11,23 +11,14 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/internal/seek"
 )
 
 // A cursor is the position of a reader that seeks lazily.
 type cursor struct{ pos, size int64 }
 
 func (c *cursor) Seek(offset int64, whence int) (int64, error) {
-	switch whence {
-	case io.SeekCurrent:
-		offset += c.pos
-	case io.SeekEnd:
-		offset += c.size
-	}
-	if offset < 0 {
-		return 0, errors.New("seek before the start")
-	}
-	c.pos = offset
-	return offset, nil
+	return seek.Move(&c.pos, c.size, offset, whence)
 }
 
 // A stream reads straight from a remote store and holds a slot until closed.

@@ -15,6 +15,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/internal/seek"
 )
 
 const (
@@ -183,17 +184,7 @@ func (b *body) request() error {
 }
 
 func (b *body) Seek(offset int64, whence int) (int64, error) {
-	switch whence {
-	case io.SeekCurrent:
-		offset += b.want
-	case io.SeekEnd:
-		offset += b.info.StoredSize
-	}
-	if offset < 0 {
-		return 0, errors.New("seek before the start")
-	}
-	b.want = offset
-	return offset, nil
+	return seek.Move(&b.want, b.info.StoredSize, offset, whence)
 }
 
 func (b *body) hangUp() {

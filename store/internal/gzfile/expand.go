@@ -7,6 +7,8 @@ import (
 
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
+
+	"github.com/symindex/symindex/store/internal/seek"
 )
 
 // Expand returns the size original bytes of a gzip stream. Seeking is free
@@ -90,17 +92,7 @@ func (e *expander) position() (err error) {
 }
 
 func (e *expander) Seek(offset int64, whence int) (int64, error) {
-	switch whence {
-	case io.SeekCurrent:
-		offset += e.want
-	case io.SeekEnd:
-		offset += e.size
-	}
-	if offset < 0 {
-		return 0, errors.New("seek before the start")
-	}
-	e.want = offset
-	return offset, nil
+	return seek.Move(&e.want, e.size, offset, whence)
 }
 
 func (e *expander) Close() error { return e.stored.Close() }
