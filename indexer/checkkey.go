@@ -2,7 +2,6 @@ package indexer
 
 import (
 	"context"
-	"crypto/sha1"
 	"errors"
 	"fmt"
 	"io"
@@ -84,11 +83,11 @@ func isHelperKey(key keys.Key) bool {
 }
 
 func checkSHA1Key(ctx context.Context, c *content, key keys.Key) error {
-	sum := sha1.New()
-	if err := c.feed(ctx, sum); err != nil {
+	sum, err := c.sha1Sum(ctx)
+	if err != nil {
 		return err
 	}
-	own, err := keys.SHA1(key.Name(), [sha1.Size]byte(sum.Sum(nil)))
+	own, err := keys.SHA1(key.Name(), sum)
 	if err == nil && own.ID() != key.ID() {
 		err = fmt.Errorf("%w: %s: the content has the key %s", ErrWrongKey, key, own)
 	}

@@ -1,7 +1,6 @@
 package indexer
 
 import (
-	"crypto/sha1"
 	"errors"
 	"fmt"
 	"io"
@@ -104,11 +103,11 @@ func (s *scanner) unknown(path, name string, named bool) {
 }
 
 func (s *scanner) addSHA1Key(f *File) error {
-	sum := sha1.New()
-	if err := f.feed(s.ctx, sum); err != nil {
+	sum, err := f.sha1Sum(s.ctx)
+	if err != nil {
 		return err
 	}
-	key, err := keys.SHA1(f.name, [sha1.Size]byte(sum.Sum(nil)))
+	key, err := keys.SHA1(f.name, sum)
 	if err == nil {
 		f.addKey(key)
 	}

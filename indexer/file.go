@@ -2,6 +2,7 @@ package indexer
 
 import (
 	"context"
+	"crypto/sha1"
 	"crypto/sha256"
 	"errors"
 	"hash"
@@ -127,6 +128,12 @@ func (c *content) feed(ctx context.Context, hashes ...hash.Hash) error {
 		}
 	}
 	return ctx.Err()
+}
+
+func (c *content) sha1Sum(ctx context.Context) ([sha1.Size]byte, error) {
+	sum := sha1.New()
+	err := c.feed(ctx, sum)
+	return [sha1.Size]byte(sum.Sum(nil)), err
 }
 
 // hash sets digest and crc, once.

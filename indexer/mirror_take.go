@@ -2,7 +2,6 @@ package indexer
 
 import (
 	"context"
-	"crypto/sha1"
 	"errors"
 	"fmt"
 	"io"
@@ -58,11 +57,11 @@ func acceptedKey(ctx context.Context, d *download, request upstream.Request) (ke
 		if page, _ := inspect(d.content, isWebPage); page && !strings.Contains(path.Ext(baseName(request.Source)), "htm") {
 			return key, fmt.Errorf("%w: the answer for a source file is a web page", ErrWrongKey)
 		}
-		sum := sha1.New()
-		if err := d.feed(ctx, sum); err != nil {
+		sum, err := d.sha1Sum(ctx)
+		if err != nil {
 			return key, err
 		}
-		key, err := keys.SHA1(baseName(request.Source), [sha1.Size]byte(sum.Sum(nil)))
+		key, err := keys.SHA1(baseName(request.Source), sum)
 		if err != nil {
 			err = fmt.Errorf("%w: %w", ErrWrongKey, err)
 		}

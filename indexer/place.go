@@ -141,7 +141,7 @@ func (t storeTarget) judgeTwins(ctx context.Context, u Upload, key keys.Key) (St
 	case storedErr != nil || offeredErr != nil || !areTwins(stored, offered):
 		return StatusConflict, nil
 	// An image without DWARF has no symbol key, so only this one can keep its symbol table.
-	case (isSymbolKey(key) || offered.DebugBytes == 0) && compareRichness(offered, stored) > 0:
+	case (key.IsSymbols() || offered.DebugBytes == 0) && compareRichness(offered, stored) > 0:
 		return StatusReplaced, nil
 	}
 	return StatusTwin, nil

@@ -90,7 +90,7 @@ func (p *publisher) rank(ctx context.Context, claims []claim) []claim {
 	}
 	slices.SortStableFunc(claims, func(a, b claim) int {
 		order := compareRichness(profiles[a.file], profiles[b.file])
-		if isSymbolKey(key) {
+		if key.IsSymbols() {
 			order = -order
 		}
 		return cmp.Or(order, cmp.Compare(a.file.Size, b.file.Size))
@@ -100,7 +100,7 @@ func (p *publisher) rank(ctx context.Context, claims []claim) []claim {
 		twin := c.file != best && areTwins(profiles[best], profiles[c.file])
 		if twin {
 			reason := fmt.Sprintf("its twin %s takes the key %s", best.Path, key)
-			if own := profiles[c.file]; !isSymbolKey(key) && own.DebugBytes == 0 && own.Symbols > profiles[best].Symbols {
+			if own := profiles[c.file]; !key.IsSymbols() && own.DebugBytes == 0 && own.Symbols > profiles[best].Symbols {
 				reason += "; to keep its symbol table, publish what objcopy --only-keep-debug or dsymutil makes of it"
 			}
 			p.outranked = append(p.outranked, outranked{c.file, reason})

@@ -4,9 +4,8 @@ import (
 	"bytes"
 	"context"
 	"crypto"
-	_ "crypto/md5" // debug information gives checksums in these
+	_ "crypto/md5" // for the checksums in debug information
 	"crypto/sha1"
-	_ "crypto/sha512" // and these
 	"errors"
 	"fmt"
 	"io"
@@ -58,7 +57,7 @@ func newSourceFinder(build *Build, opts ScanOptions) (*sourceFinder, error) {
 
 func namesSources(key keys.Key) bool {
 	kind := key.Kind()
-	return kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB || isSymbolKey(key)
+	return kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB || key.IsSymbols()
 }
 
 func (s *sourceFinder) collect(ctx context.Context) {
@@ -134,7 +133,7 @@ func (s *sourceFinder) collectFor(ctx context.Context, c claim) {
 			list.Files = append(list.Files, store.Source{Path: source.Path, Key: key})
 		}
 	}
-	if isSymbolKey(c.key) && len(list.Files) > 0 {
+	if c.key.IsSymbols() && len(list.Files) > 0 {
 		locked(&s.build.mu, &s.build.sources, list)
 	}
 }

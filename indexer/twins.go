@@ -11,16 +11,11 @@ import (
 // Twins are forms of one ELF or Mach-O build: stripped, unstripped, or the
 // debug information alone. They share keys without being in conflict.
 
-func isSymbolKey(key keys.Key) bool {
-	kind := key.Kind()
-	return kind == keys.KindELFSymbols || kind == keys.KindMachOSymbols
-}
-
 // CanHaveTwins reports whether different bytes under this key may be another
 // form of the same build, which only a look at both can tell.
 func CanHaveTwins(key keys.Key) bool {
 	kind := key.Kind()
-	return kind == keys.KindELF || kind == keys.KindMachO || isSymbolKey(key)
+	return kind == keys.KindELF || kind == keys.KindMachO || key.IsSymbols()
 }
 
 func (c *content) profile(key keys.Key) (identify.Profile, error) {

@@ -85,6 +85,12 @@ func (k Key) Kind() Kind {
 	return KindOther
 }
 
+// IsSymbols reports whether k is the key of ELF or Mach-O debug information.
+func (k Key) IsSymbols() bool {
+	kind := k.Kind()
+	return kind == KindELFSymbols || kind == KindMachOSymbols
+}
+
 // BuildID returns the ELF build id, with its padding, or the Mach-O UUID of an
 // image key or a symbol key, and nil for any other key.
 func (k Key) BuildID() []byte {

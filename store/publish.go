@@ -57,7 +57,7 @@ func (r Record) Validate() error {
 		named[entry.Key.Path()] = true
 	}
 	for _, list := range r.Sources {
-		if !named[list.Symbols.Path()] || !hasSourceList(list.Symbols) {
+		if !named[list.Symbols.Path()] || !list.Symbols.IsSymbols() {
 			return fmt.Errorf("%w: the source list of %q is not that of its ELF or Mach-O symbols", ErrInvalid, list.Symbols)
 		}
 		for _, source := range list.Files {

@@ -27,11 +27,6 @@ type Source struct {
 	Key  keys.Key `json:"key"`
 }
 
-func hasSourceList(key keys.Key) bool {
-	kind := key.Kind()
-	return kind == keys.KindELFSymbols || kind == keys.KindMachOSymbols
-}
-
 // cleanSourcePath makes the spellings of a path equal. Clients keep "..", "."
 // and "//", and put a slash before a relative path.
 func cleanSourcePath(p string) string {

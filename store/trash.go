@@ -13,7 +13,7 @@ import (
 
 // objectsOf returns a key's file, and what lives and dies with it.
 func objectsOf(key keys.Key) []string {
-	if hasSourceList(key) {
+	if key.IsSymbols() {
 		return []string{key.Path(), sourcesPrefix + key.ID()}
 	}
 	return []string{key.Path()}

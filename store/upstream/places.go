@@ -63,7 +63,7 @@ func debuginfodPlaces(request Request) []place {
 		what = "source/" + strings.TrimLeft(request.Source, "/")
 	case kind == keys.KindELF || kind == keys.KindMachO:
 		what = "executable"
-	case kind == keys.KindELFSymbols || kind == keys.KindMachOSymbols:
+	case request.Key.IsSymbols():
 		what = "debuginfo"
 	default:
 		return nil

@@ -70,10 +70,6 @@ func isPDB(key keys.Key) bool {
 	return (kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB) && len(key.ID()) > 32
 }
 
-func isSymbols(key keys.Key) bool {
-	return key.Kind() == keys.KindELFSymbols || key.Kind() == keys.KindMachOSymbols
-}
-
 // number is the part of an id that the files of one build share: no prefix, no
 // age, and no zeros at the end, which may be padding.
 func number(key keys.Key) string {
@@ -103,7 +99,7 @@ func compare(missed, stored keys.Key, in store.Publication) (closeness, string) 
 		return sameFile, "it was published, but the file is gone: run symindex verify"
 	case number(missed) == number(stored):
 		return compareBuild(missed, stored)
-	case isSymbols(missed):
+	case missed.IsSymbols():
 	case missed.Name() == stored.Name():
 		return sameName, fmt.Sprintf("other builds of %s are stored, the newest from %s", stored.Name(), describe(in))
 	case isPDB(missed) && stored.Kind() == keys.KindPE && stem(missed) == stem(stored):
@@ -114,9 +110,9 @@ func compare(missed, stored keys.Key, in store.Publication) (closeness, string) 
 
 func compareBuild(missed, stored keys.Key) (closeness, string) {
 	switch {
-	case isSymbols(missed) && !isSymbols(stored):
+	case missed.IsSymbols() && !stored.IsSymbols():
 		return sameBuild, fmt.Sprintf("the binary is here, its symbols are not (%s)", stored.Name())
-	case !isSymbols(missed) && isSymbols(stored):
+	case !missed.IsSymbols() && stored.IsSymbols():
 		return sameName, "the symbols are here, the binary is not"
 	case missed.Name() != stored.Name():
 		return sameBuild, "the same id is stored under the name " + stored.Name()
