@@ -144,12 +144,7 @@ func eventually(t *testing.T, what string, happened func() bool) {
 	}
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func wantText(t *testing.T, text string, parts ...string) {
 	t.Helper()

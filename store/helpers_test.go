@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/symindex/symindex/internal/testenv"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/disk"
@@ -24,12 +25,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 // A hooked store calls before ahead of each change, which it fails if that does.
 type hooked struct {

@@ -17,12 +17,7 @@ import (
 	"github.com/symindex/symindex/internal/testenv"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Check
 
 func readAll(r io.ReaderAt, size int) (files []file, err error) {
 	c, err := cab.NewReader(r, int64(size))

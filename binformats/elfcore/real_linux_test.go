@@ -33,12 +33,7 @@ int main(int argc, char **argv) {
 	*(volatile int *)0 = answer();
 }`
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Check
 
 func run(t *testing.T, dir, tool string, args ...string) string {
 	t.Helper()

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/symindex/symindex/internal/testenv"
 	"github.com/symindex/symindex/store"
 )
 
@@ -108,12 +109,7 @@ func (h *heldBody) Read(p []byte) (int, error) {
 
 func (*heldBody) Close() error { return nil }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func newCache(t testing.TB, b store.Reader, opts Options) *Cache {
 	t.Helper()

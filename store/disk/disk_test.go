@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/symindex/symindex/internal/testenv"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/storetest"
 )
@@ -21,12 +22,7 @@ func create(t *testing.T) *Store {
 	return s
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func put(t *testing.T, s *Store, name, content string) store.Info {
 	t.Helper()

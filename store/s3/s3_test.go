@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/internal/s3test"
+	"github.com/symindex/symindex/internal/testenv"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/storetest"
 )
@@ -60,12 +61,7 @@ func isComplete(r *http.Request) bool {
 	return r.Method == http.MethodPost && r.URL.Query().Has("uploadId")
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func noise(seed byte, size int) []byte {
 	content := make([]byte, size)

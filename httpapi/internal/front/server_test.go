@@ -16,6 +16,8 @@ import (
 	"testing"
 	"testing/iotest"
 	"time"
+
+	"github.com/symindex/symindex/internal/testenv"
 )
 
 type client struct {
@@ -24,12 +26,7 @@ type client struct {
 	replies *bufio.Reader
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func connect(t *testing.T, handler http.HandlerFunc) (c client, shutDown func()) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")

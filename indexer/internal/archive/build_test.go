@@ -17,12 +17,7 @@ import (
 	"github.com/symindex/symindex/internal/testenv"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Check
 
 // zipOf stores names and contents, in turn. A content of "->x" is a symlink.
 func zipOf(t testing.TB, pairs ...string) string {

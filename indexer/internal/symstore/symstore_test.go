@@ -17,12 +17,7 @@ import (
 	"github.com/symindex/symindex/internal/testenv"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Check
 
 // treeOf writes paths and contents, in turn.
 func treeOf(t testing.TB, pairs ...string) string {

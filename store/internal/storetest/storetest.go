@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/symindex/symindex/internal/testenv"
 	"github.com/symindex/symindex/store"
 )
 
@@ -53,12 +54,7 @@ func mustPut(t *testing.T, s store.Store, name string, content []byte, compress 
 	return info
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testenv.Check
 
 func wantError(t *testing.T, err, want error) {
 	t.Helper()
