@@ -11,6 +11,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/keys"
 )
 
@@ -24,9 +25,15 @@ type Catalog struct {
 	digests  *lru.Cache[string, versionedDigest]
 	lease    time.Duration
 	trashAge time.Duration
+	marker   *markerState
+	named    *keyIndex
+	client   *rights.Client // nil if whoever uses the catalog may do everything
+}
 
-	mu     sync.Mutex
-	marked bool
+// A markerState says whether the store is known to have its format marker.
+type markerState struct {
+	sync.Mutex
+	written bool
 }
 
 type versionedDigest struct {
@@ -44,7 +51,7 @@ func NewCatalog(ctx context.Context, s Store) (*Catalog, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Catalog{store: s, digests: digests, lease: removalLease, marked: marked}, nil
+	return &Catalog{store: s, digests: digests, lease: removalLease, marker: &markerState{written: marked}, named: newKeyIndex()}, nil
 }
 
 // Store returns the store below the catalog.
@@ -52,9 +59,9 @@ func (c *Catalog) Store() Store { return c.store }
 
 // IsNew reports whether nothing has been written to the store yet.
 func (c *Catalog) IsNew() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return !c.marked
+	c.marker.Lock()
+	defer c.marker.Unlock()
+	return !c.marker.written
 }
 
 // Ping makes one request to see that the store answers.
@@ -65,9 +72,9 @@ func (c *Catalog) Ping(ctx context.Context) error {
 
 // mark writes the format marker ahead of the first change.
 func (c *Catalog) mark(ctx context.Context) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.marked {
+	c.marker.Lock()
+	defer c.marker.Unlock()
+	if c.marker.written {
 		return nil
 	}
 	err := putBytes(ctx, c.store, formatName, fmt.Appendf(nil, "{\"format\":%d}\n", formatVersion), Condition{Absent: true})
@@ -77,7 +84,7 @@ func (c *Catalog) mark(ctx context.Context) error {
 	if err == nil {
 		err = c.store.Sync(ctx, formatName)
 	}
-	c.marked = err == nil
+	c.marker.written = err == nil
 	return err
 }
 
@@ -163,6 +170,9 @@ func (c *Catalog) write(ctx context.Context, key keys.Key, digest Digest, when C
 		return Info{}, err
 	}
 	if !when.Absent {
+		if err := c.checkReplacingOne(ctx, key); err != nil {
+			return Info{}, err
+		}
 		if err := c.noteReplacement(ctx, key, digest); err != nil {
 			return Info{}, err
 		}
@@ -181,10 +191,15 @@ func (c *Catalog) write(ctx context.Context, key keys.Key, digest Digest, when C
 }
 
 // noteReplacement tells Verify that bytes are intended, although older publications
-// record others. The note outlives the publication that brought them.
+// record others. The note outlives the publication that brought them. Its second
+// line names a client that replaced them without the right to overwrite.
 func (c *Catalog) noteReplacement(ctx context.Context, key keys.Key, digest Digest) error {
 	note := replacedName(key.Path(), digest)
-	if err := putBytes(ctx, c.store, note, []byte(key.Path()+"\n"), Condition{}); err != nil {
+	content := key.Path() + "\n"
+	if c.isRestricted() {
+		content += c.client.Name + "\n"
+	}
+	if err := putBytes(ctx, c.store, note, []byte(content), Condition{}); err != nil {
 		return err
 	}
 	return c.store.Sync(ctx, note)

@@ -32,6 +32,12 @@
 //	sources_mark.go   saying which symbols a source list answers for
 //	document.go       conditional writes of what may not fit in memory
 //
+// Holding a server's client to its rights:
+//
+//	client.go         which publications it may make and add to
+//	client_files.go   which files it may replace, and which builds it may give sources
+//	key_index.go      which publications name a key
+//
 // Removing:
 //
 //	retention.go      Prune and Remove

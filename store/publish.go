@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/symindex/symindex/keys"
@@ -48,6 +49,9 @@ func (c *Catalog) Publish(ctx context.Context, record Record) (lost []keys.Key, 
 	if err != nil {
 		return nil, err
 	}
+	if err := c.admit(ctx, sorted); err != nil {
+		return nil, err
+	}
 	err = c.publish(ctx, sorted, func(key keys.Key) error {
 		lost = append(lost, key)
 		return nil
@@ -70,12 +74,6 @@ func (c *Catalog) publish(ctx context.Context, record *sortedRecord, lost func(k
 		return err
 	}
 	if record.Pinned {
-		// The pin comes before the record, so a record that will be refused is refused here.
-		if p, _, err := readRecord(ctx, c.store, record.ID, nil); err == nil && !record.continues(p) {
-			return idTaken(p.ID)
-		} else if err != nil && !errors.Is(err, ErrNotFound) {
-			return err
-		}
 		if err := c.pin(ctx, record.ID); err != nil {
 			return err
 		}
@@ -119,7 +117,10 @@ func (r *sortedRecord) sharesAnID(plan *removalPlan) bool {
 func (c *Catalog) hasAll(ctx context.Context, record *sortedRecord, lacking func(keys.Key) error) (bool, error) {
 	complete := true
 	err := record.files.EachBatch(func(entries []Entry) error {
-		found, err := c.Lacking(ctx, entries)
+		found, err := c.lacking(ctx, entries, func(replacer string) bool {
+			// A client without the right to overwrite got in before this record did.
+			return replacer == "" || replacer == record.Publisher && !record.Pinned
+		})
 		if err != nil {
 			return err
 		}
@@ -137,6 +138,11 @@ func (c *Catalog) hasAll(ctx context.Context, record *sortedRecord, lacking func
 // Lacking returns the keys for which the store holds neither the entry's bytes
 // nor bytes that were put in their place on purpose.
 func (c *Catalog) Lacking(ctx context.Context, entries []Entry) ([]keys.Key, error) {
+	return c.lacking(ctx, entries, func(string) bool { return true })
+}
+
+// lacking accepts other bytes if excused does for the client in their note of replacement.
+func (c *Catalog) lacking(ctx context.Context, entries []Entry, excused func(replacer string) bool) ([]keys.Key, error) {
 	var (
 		mu      sync.Mutex
 		lacking []keys.Key
@@ -144,7 +150,11 @@ func (c *Catalog) Lacking(ctx context.Context, entries []Entry) ([]keys.Key, err
 	err := inParallel(ctx, slices.Values(entries), func(ctx context.Context, entry Entry) error {
 		info, err := c.Describe(ctx, entry.Key)
 		if err == nil && (info.SHA256 != entry.SHA256 || info.Size != entry.Size) {
-			_, err = c.store.Stat(ctx, replacedName(info.Name, info.SHA256))
+			var note []byte
+			note, err = readSmall(ctx, c.store, replacedName(info.Name, info.SHA256))
+			if _, replacer, _ := strings.Cut(string(note), "\n"); err == nil && !excused(strings.TrimSpace(replacer)) {
+				err = ErrNotFound
+			}
 		}
 		if !errors.Is(err, ErrNotFound) {
 			return err

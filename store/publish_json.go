@@ -38,6 +38,9 @@ func (c *Catalog) PublishJSON(ctx context.Context, r io.Reader, lacking func(key
 	if time.Until(record.Time) > maxAhead {
 		return fmt.Errorf("%w: its time, %s, is more than a day ahead; check the sender's clock", ErrInvalid, record.Time.UTC().Format(time.RFC3339))
 	}
+	if err := c.admit(ctx, record); err != nil {
+		return err
+	}
 	if complete, err := c.hasAll(ctx, record, lacking); err != nil || !complete {
 		return err
 	}

@@ -23,6 +23,12 @@ type Publication struct {
 	Keys    int       `json:"keys"`  // how many entries it has
 	Bytes   int64     `json:"bytes"` // their size, equal files counted once
 
+	// Publisher is the name of the client, if the publication came through a server.
+	// Repository and Run are those of the job, if the client showed an OIDC token.
+	Publisher  string `json:"publisher,omitempty"`
+	Repository string `json:"repository,omitempty"`
+	Run        string `json:"run,omitempty"`
+
 	// Incomplete marks a run in which some file failed, or that was interrupted.
 	Incomplete bool `json:"incomplete,omitempty"`
 
@@ -97,6 +103,12 @@ func decodeHeading(decoder *json.Decoder) (p Publication, err error) {
 			err = decoder.Decode(&p.Commit)
 		case "comment":
 			err = decoder.Decode(&p.Comment)
+		case "publisher":
+			err = decoder.Decode(&p.Publisher)
+		case "repository":
+			err = decoder.Decode(&p.Repository)
+		case "run":
+			err = decoder.Decode(&p.Run)
 		case "incomplete":
 			err = decoder.Decode(&p.Incomplete)
 		case "keys":

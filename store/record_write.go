@@ -39,21 +39,24 @@ func (c *Catalog) writeRecord(ctx context.Context, record *sortedRecord) error {
 	return c.store.Sync(ctx, name)
 }
 
-// continues reports whether a record is more of the stored publication with its id.
-func (r *sortedRecord) continues(stored Publication) bool {
-	return stored.Time.Equal(r.Time) && stored.Product == r.Product
-}
-
-func idTaken(id uuid.UUID) error {
-	return fmt.Errorf("%w: another publication has the id %s", ErrInvalid, id)
+// checkContinues returns an error unless p is more of the stored publication with its id.
+func (c *Catalog) checkContinues(ctx context.Context, p, stored Publication) error {
+	if err := c.checkExtending(ctx, stored); err != nil {
+		return err
+	}
+	if !stored.Time.Equal(p.Time) || stored.Product != p.Product {
+		return fmt.Errorf("%w: another publication has the id %s", ErrInvalid, p.ID)
+	}
+	return nil
 }
 
 func (c *Catalog) extendRecord(ctx context.Context, record *sortedRecord) error {
 	p, version, err := readRecord(ctx, c.store, record.ID, nil)
+	if err == nil {
+		err = c.checkContinues(ctx, record.Publication, p)
+	}
 	if err != nil {
 		return err
-	} else if !record.continues(p) {
-		return idTaken(p.ID)
 	}
 	// A record that changes after its heading was read fails the condition.
 	merged := extsort.Merge(c.storedEntries(ctx, p.ID), record.files.All(), byPath)

@@ -128,8 +128,8 @@ func (r *sortedRecord) validate() error {
 	if r.ID.Version() != 7 || r.ID.Variant() != uuid.RFC4122 || r.Time.IsZero() {
 		return fmt.Errorf("%w: it needs a UUIDv7 and a time", ErrInvalid)
 	}
-	if max(len(r.Product), len(r.Version), len(r.Commit), len(r.Comment)) > maxLabel {
-		return fmt.Errorf("%w: product, version, commit and comment are limited to %d bytes each", ErrInvalid, maxLabel)
+	if max(len(r.Product), len(r.Version), len(r.Commit), len(r.Comment), len(r.Publisher), len(r.Repository), len(r.Run)) > maxLabel {
+		return fmt.Errorf("%w: product, version, commit, comment and the other texts are limited to %d bytes each", ErrInvalid, maxLabel)
 	}
 	var current mention // Needed until one of its path is among the files
 	for m, err := range r.mentions.All() {

@@ -87,10 +87,8 @@ func (c *Catalog) rewriteSources(ctx context.Context, symbols keys.Key, memory i
 
 func (c *Catalog) rewrite(ctx context.Context, name string, memory int, edit func(out io.Writer, stored io.Reader) (changed bool, err error)) error {
 	return untilUnchanged(name, func() error {
-		stored, when := io.NopCloser(strings.NewReader("")), Condition{Absent: true}
-		if object, err := c.store.Open(ctx, name); err == nil {
-			stored, when = object.Content(), Condition{Version: object.Version}
-		} else if !errors.Is(err, ErrNotFound) {
+		stored, when, err := c.openOrEmpty(ctx, name)
+		if err != nil {
 			return err
 		}
 		defer stored.Close()
@@ -102,6 +100,17 @@ func (c *Catalog) rewrite(ctx context.Context, name string, memory int, edit fun
 		_ = stored.Close() // Windows does not replace a file that is open
 		return edited.put(ctx, c.store, name, when)
 	})
+}
+
+// openOrEmpty also returns the condition that the object is still as it was read.
+func (c *Catalog) openOrEmpty(ctx context.Context, name string) (io.ReadCloser, Condition, error) {
+	object, err := c.store.Open(ctx, name)
+	if errors.Is(err, ErrNotFound) {
+		return io.NopCloser(strings.NewReader("")), Condition{Absent: true}, nil
+	} else if err != nil {
+		return nil, Condition{}, err
+	}
+	return object.Content(), Condition{Version: object.Version}, nil
 }
 
 // A mergedLine is a line of the stored list, or one offered for it.
@@ -120,6 +129,12 @@ func mergedLines(list io.Reader, offered bool) iter.Seq2[mergedLine, error] {
 	}
 }
 
+// mergeSourceLists yields the stored lines of a path before those offered for it.
+func mergeSourceLists(stored, offered io.Reader) iter.Seq2[mergedLine, error] {
+	return extsort.Merge(mergedLines(stored, false), mergedLines(offered, true),
+		func(a, b mergedLine) int { return strings.Compare(a.Path, b.Path) })
+}
+
 // addSources merges lines into a stored list. Both are in the order of their paths.
 func (c *Catalog) addSources(ctx context.Context, symbols Entry, lines *spool.Buffer) error {
 	return c.rewriteSources(ctx, symbols.Key, lines.Memory, c.merging(ctx, symbols, lines))
@@ -131,9 +146,7 @@ func (c *Catalog) merging(ctx context.Context, symbols Entry, lines *spool.Buffe
 		if err != nil {
 			return false, err
 		}
-		merged := extsort.Merge(mergedLines(stored, false), mergedLines(offered, true),
-			func(a, b mergedLine) int { return strings.Compare(a.Path, b.Path) })
-		return c.encodeSources(ctx, out, symbols, merged)
+		return c.encodeSources(ctx, out, symbols, mergeSourceLists(stored, offered))
 	}
 }
 

@@ -140,6 +140,9 @@ func (c *Catalog) withOldBytesKept(ctx context.Context, key keys.Key, next Diges
 		}
 		old, _ := c.Describe(ctx, key) // without its digest, its note stays
 		info, err := write()
+		if err == nil {
+			err = c.confirmReplacement(ctx, key, info.Version, next, kept)
+		}
 		if err == nil && !old.SHA256.IsZero() && old.SHA256 != next {
 			// Its note would excuse a return to the old bytes. A publisher need not be allowed to delete.
 			_ = c.store.Delete(ctx, replacedName(key.Path(), old.SHA256))

@@ -14,9 +14,11 @@ import (
 	"path"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -59,6 +61,17 @@ type Response struct {
 type Options struct {
 	Token   string        // sent as a Bearer token, to this server alone
 	Timeout time.Duration // how long it may be silent; 30 seconds if zero
+
+	// Tokens stands in for Token, but only once the server has asked for one as
+	// symindex does. So a public server never sees them.
+	Tokens TokenSource
+}
+
+// A TokenSource gives tokens that last only a while, as a CI job's OIDC tokens do.
+type TokenSource interface {
+	// Token returns one that is valid now. Unless refused is empty, a server has
+	// answered that token with 401, and a new one is wanted.
+	Token(ctx context.Context, refused string) (string, error)
 }
 
 // A Server is another symbol server.
@@ -66,6 +79,8 @@ type Server struct {
 	base       string // without credentials or a final slash
 	user       *url.Userinfo
 	token      string
+	tokens     TokenSource
+	challenged atomic.Bool // the server has asked for a token
 	debuginfod bool
 	client     *http.Client
 }
@@ -81,7 +96,7 @@ func New(address string, opts Options) (*Server, error) {
 	if opts.Timeout <= 0 {
 		opts.Timeout = 30 * time.Second
 	}
-	s := &Server{user: base.User, token: opts.Token, debuginfod: debuginfod, client: httpclient.New(opts.Timeout)}
+	s := &Server{user: base.User, token: opts.Token, tokens: opts.Tokens, debuginfod: debuginfod, client: httpclient.New(opts.Timeout)}
 	base.User = nil
 	s.base = base.String()
 	return s, nil
@@ -147,15 +162,9 @@ func (s *Server) try(ctx context.Context, method, path string, asked Request) (*
 	if asked.Length > 0 {
 		request.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", asked.Offset, asked.Offset+asked.Length-1))
 	}
-	if s.user != nil {
-		password, _ := s.user.Password()
-		request.SetBasicAuth(s.user.Username(), password)
-	} else if s.token != "" {
-		request.Header.Set("Authorization", "Bearer "+s.token)
-	}
-	response, err := s.client.Do(request)
+	response, err := s.do(request)
 	if err != nil {
-		return nil, httpclient.Cause(err)
+		return nil, err
 	}
 	err = judge(response, path, asked)
 	if err != nil {
@@ -182,6 +191,9 @@ func judge(response *http.Response, name string, asked Request) error {
 	case http.StatusNotFound, http.StatusGone, http.StatusBadRequest:
 		return store.ErrNotFound
 	case http.StatusForbidden:
+		if right := response.Header.Get(rights.Header); right != "" {
+			return fmt.Errorf("it answered 403: the token lacks the right %.20q", right)
+		}
 		return fmt.Errorf("%w: it answered 403", ErrUnsure)
 	case http.StatusUnauthorized:
 		return errors.New("it answered 401: the token is missing or wrong")

@@ -89,30 +89,41 @@ func judge(ctx context.Context, catalog *store.Catalog, u Upload, key keys.Key, 
 	if stored.SHA256 == u.SHA256 && stored.Size == u.Size {
 		return v, nil
 	}
-	var storedProfile, offered identify.Profile
+	var held, offered identify.Profile
 	if CanHaveTwins(key) {
-		storedProfile, offered, err = profiles(ctx, catalog.Store(), u, key)
+		held, offered, err = profiles(ctx, catalog.Store(), u, key)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return newKey, nil
 	}
-	v.status = decide(key, storedProfile, offered, policy)
+	v.status = decide(key, held, offered, policy)
 	return v, err
 }
 
 // profiles returns the zero Profile for a file that makes no sense.
 func profiles(ctx context.Context, r store.Reader, u Upload, key keys.Key) (stored, offered identify.Profile, err error) {
+	stored, err = storedProfile(ctx, r, key)
+	if err == nil {
+		offered, err = profileOrZero(u.file, key)
+	}
+	return stored, offered, err
+}
+
+func storedProfile(ctx context.Context, r store.Reader, key keys.Key) (identify.Profile, error) {
 	file, err := content.Stored(ctx, r, key)
 	if err != nil {
-		return stored, offered, err
+		return identify.Profile{}, err
 	}
 	defer file.Close()
-	stored, storedErr := profileOf(file.File, key)
-	offered, offeredErr := profileOf(u.file, key)
-	if err := errors.Join(storedErr, offeredErr); content.IsLocalFault(err) {
-		return stored, offered, err
+	return profileOrZero(file.File, key)
+}
+
+func profileOrZero(file *content.File, key keys.Key) (identify.Profile, error) {
+	profile, err := profileOf(file, key)
+	if content.IsLocalFault(err) {
+		return profile, err
 	}
-	return stored, offered, nil
+	return profile, nil
 }
 
 // decide is the rules for a key that is held by other bytes than those offered.

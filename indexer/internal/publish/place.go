@@ -30,6 +30,9 @@ func (t storeTarget) Place(ctx context.Context, u Upload, policy Policy) ([]Plac
 		}
 		verdicts[i] = v
 	}
+	if err := t.checkVerdicts(ctx, u.Keys, verdicts); err != nil {
+		return nil, err
+	}
 	var placements []Placement
 	for i, key := range u.Keys {
 		v, err := t.settle(ctx, u, key, verdicts[i], &same, policy)

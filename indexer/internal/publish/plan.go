@@ -27,6 +27,16 @@ type claim struct {
 
 func (c claim) digest() store.Digest { return c.file.Content.Digest() }
 
+// sources returns the source files that were found for the key.
+func (c claim) sources() []store.Source {
+	for _, list := range c.file.Sources {
+		if list.Symbols.Path() == c.key.Path() {
+			return list.Files
+		}
+	}
+	return nil
+}
+
 // A plan says which claims go to the store, and when.
 type plan struct {
 	policy Policy

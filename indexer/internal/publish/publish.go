@@ -1,10 +1,11 @@
-// Package publish puts a scanned build in a store, in four steps that each have
+// Package publish puts a scanned build in a store, in five steps that each have
 // a file. [Build] runs them in order:
 //
-//	plan.go    settles which of the build's files gets each key
-//	store.go   sends the files to the [Target], many at a time
-//	record.go  has the target record the publication, and resends files pruned meanwhile
-//	report.go  says what became of each file
+//	plan.go       settles which of the build's files gets each key
+//	preflight.go  asks whether the target would refuse any of it; gate.go answers for a store
+//	store.go      sends the files to the [Target], many at a time
+//	record.go     has the target record the publication, and resends files pruned meanwhile
+//	report.go     says what became of each file
 //
 // The rules for a key that the store holds with other bytes are in conflict.go,
 // and twins.go says which such files are one program, stripped or not. place.go
@@ -17,9 +18,11 @@ package publish
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/symindex/symindex/indexer/internal/resolve"
 	"github.com/symindex/symindex/indexer/internal/scan"
+	"github.com/symindex/symindex/internal/permit"
 	"github.com/symindex/symindex/store"
 )
 
@@ -48,11 +51,19 @@ func Build(ctx context.Context, build *scan.Build, target Target, opts Options) 
 
 	resolve.AddNamesAskedFor(build.Files)
 	planned := makePlan(ctx, build.Files, opts.Policy)
+	drafts := draftsOf(build, publication)
+	if gate, ok := target.(permit.Gate); ok {
+		refused, err := preflight{gate, opts.Policy}.run(ctx, drafts, slices.Concat(planned.rounds...))
+		if err != nil {
+			planned.failed = append(planned.failed, refused...)
+			return newReport(build, planned, newResults(opts.Policy), nil), err
+		}
+	}
 	stored := sender.storeRounds(ctx, planned.rounds)
 	var recorded []store.Publication
 	if !opts.DryRun {
-		publication.Incomplete = ctx.Err() != nil || len(build.Failed)+len(planned.failed) > 0 || stored.anyFailed()
-		recorded, err = record(ctx, draftsOf(build, publication), stored, sender)
+		drafts[len(drafts)-1].Incomplete = ctx.Err() != nil || len(build.Failed)+len(planned.failed) > 0 || stored.anyFailed()
+		recorded, err = record(ctx, drafts, stored, sender)
 	}
 	report := newReport(build, planned, stored, recorded)
 

@@ -60,7 +60,7 @@ type draft struct {
 }
 
 // draftsOf gives each symstore.exe transaction its keys, and the run's own
-// publication the rest.
+// publication, which comes last, the rest.
 func draftsOf(build *scan.Build, own store.Publication) []draft {
 	var all []draft
 	naming := map[string][]int{}
@@ -153,19 +153,10 @@ func (d draft) record(stored *results) store.Record {
 		record.Files = append(record.Files, o.Entry)
 		// Sources that were found for other symbols may not fit the stored ones.
 		if holder, ok := stored.holder(o); ok {
-			if files := slices.DeleteFunc(slices.Clone(sourcesOf(holder)), notNamed); len(files) > 0 {
+			if files := slices.DeleteFunc(slices.Clone(holder.sources()), notNamed); len(files) > 0 {
 				record.Sources = append(record.Sources, store.SourceList{Symbols: o.key, Files: files})
 			}
 		}
 	}
 	return record
-}
-
-func sourcesOf(o outcome) []store.Source {
-	for _, list := range o.file.Sources {
-		if list.Symbols.Path() == o.key.Path() {
-			return list.Files
-		}
-	}
-	return nil
 }

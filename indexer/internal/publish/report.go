@@ -43,7 +43,7 @@ func newReport(build *scan.Build, planned plan, stored *results, recorded []stor
 	for _, path := range slices.Sorted(maps.Keys(stored.outcomes)) {
 		for _, o := range stored.outcomes[path] {
 			placed[o.file.Content.Digest()] = true
-			if o.SHA256 != o.digest() && len(sourcesOf(o)) > 0 && o.Status != StatusConflict {
+			if o.SHA256 != o.digest() && len(o.sources()) > 0 && o.Status != StatusConflict {
 				reason := fmt.Sprintf("its source files do not answer for its build id, since another file (%d bytes) holds the key %s; "+
 					"add that one with --sources", o.Size, o.key)
 				r.Warnings = append(r.Warnings, scan.Notice{Path: o.file.Path, Reason: reason})
