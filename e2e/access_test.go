@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -101,4 +102,39 @@ func startTrusting(t *testing.T, certFile string, env []string, command ...strin
 		t.Skipf("this system gives no private set of roots: %s", probe)
 	}
 	return inNamespace(command...)
+}
+
+func TestTokenCommandAndHangUp(t *testing.T) {
+	t.Parallel()
+	s, accessFile := diskStore(t), filepath.Join(t.TempDir(), "access.toml")
+	newToken := func(args ...string) string {
+		token, entry, _ := strings.Cut(start(t, nil, binary, append([]string{"token"}, args...)...).succeeds(), "\n")
+		writeFile(t, accessFile, []byte(entry))
+		return token
+	}
+	token := newToken("nightly", "--rights", "publish")
+	server := s.serve("--access", accessFile)
+	nightly, hello := server.asStore().with("SYMINDEX_TOKEN="+token), testenv.Fixture("build/linux")
+	nightly.add(hello)
+	gate := nightly.start("check", hello)
+	gate.exits(1)
+	wantText(t, gate.stderr.String(), `lacks the right "read"`)
+
+	check(t, server.cmd.Process.Signal(syscall.SIGHUP))
+	server.await("the reload", func() bool { return strings.Contains(server.stderr.String(), "reloaded the access file") })
+	nightly.add(hello)
+	server.shutDown()
+}
+
+func TestCommentsInTokenFiles(t *testing.T) {
+	t.Parallel()
+	tokens := filepath.Join(t.TempDir(), "tokens")
+	writeFile(t, tokens, []byte("#\n# old, older\r\nfirst # of CI\n\t#third\nse#cond,#fourth"))
+	server := diskStore(t).with("SYMINDEX_READ_TOKENS_FILE=" + tokens).serve()
+	for _, token := range []string{"#", "# old", "older", "first # of CI", "#third", "se", "#fourth"} {
+		server.wantStatus("", http.StatusUnauthorized, "Authorization", "Bearer "+token)
+	}
+	for _, token := range []string{"first", "se#cond"} {
+		server.wantStatus("", http.StatusOK, "Authorization", "Bearer "+token)
+	}
 }

@@ -45,7 +45,7 @@ func neutralEnv() []string {
 	return append(slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		name, _, _ := strings.Cut(strings.ToUpper(variable), "=")
 		family, _, _ := strings.Cut(name, "_")
-		return slices.Contains([]string{"SYMINDEX", "AWS", "DEBUGINFOD"}, family) || strings.HasSuffix(name, "_PROXY")
+		return slices.Contains([]string{"SYMINDEX", "AWS", "DEBUGINFOD", "ACTIONS", "GITHUB"}, family) || strings.HasSuffix(name, "_PROXY")
 	}), "LC_ALL=C")
 }
 

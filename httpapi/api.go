@@ -10,7 +10,7 @@ import (
 
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
-	"github.com/symindex/symindex/internal/spool"
+	"github.com/symindex/symindex/internal/permit"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -22,9 +22,7 @@ var errTooManyKeys = fmt.Errorf("a request names at most %d keys", wire.MaxKeys)
 func (s *Server) serveLookup(x *exchange, r *http.Request) {
 	s.withJSON(x, r, maxLookup, lookupMemory, func(body io.Reader, answer io.Writer) (int, error) {
 		var lookup wire.Lookup
-		if err := json.NewDecoder(body).Decode(&lookup); spool.IsFailure(err) {
-			return 0, serverError{err}
-		} else if err != nil {
+		if err := decodeRequest(body, &lookup); err != nil {
 			return 0, err
 		} else if len(lookup.Keys) > wire.MaxKeys {
 			return 0, errTooManyKeys
@@ -41,10 +39,29 @@ func (s *Server) serveLookup(x *exchange, r *http.Request) {
 				return 0, serverError{err}
 			}
 		}
-		if err := json.NewEncoder(answer).Encode(stored); err != nil {
+		return encodeAnswer(answer, stored)
+	})
+}
+
+// servePermit says whether the client would be refused what it proposes.
+func (s *Server) servePermit(x *exchange, r *http.Request) {
+	s.withJSON(x, r, maxLookup, lookupMemory, func(body io.Reader, answer io.Writer) (int, error) {
+		var proposal permit.Proposal
+		if err := decodeRequest(body, &proposal); err != nil {
+			return 0, err
+		} else if err := proposal.Validate(); err != nil {
+			return 0, err
+		}
+		verdict, err := indexer.StoreTarget(s.catalogFor(x)).(permit.Gate).Permit(r.Context(), proposal)
+		if errors.Is(err, store.ErrInvalid) {
+			return 0, err
+		} else if err != nil {
 			return 0, serverError{err}
 		}
-		return http.StatusOK, nil
+		if len(verdict.Refused) > 0 {
+			x.err = errors.New(verdict.Refused[0].Reason)
+		}
+		return encodeAnswer(answer, verdict)
 	})
 }
 
@@ -96,7 +113,10 @@ func (s *Server) receiveFile(x *exchange, r *http.Request) {
 			return err
 		}
 		defer file.Close()
-		placed, err := indexer.PlaceFile(r.Context(), indexer.StoreTarget(s.catalog), file.Name(), claimed, digest, policy)
+		placed, err := indexer.PlaceFile(r.Context(), indexer.StoreTarget(s.catalogFor(x)), file.Name(), claimed, digest, policy)
+		for _, placement := range placed {
+			s.logReplacement(x, r, policy, placement)
+		}
 		if errors.Is(err, indexer.ErrWrongKey) {
 			return err
 		} else if err != nil {
@@ -127,7 +147,7 @@ func (s *Server) receivePublication(x *exchange, r *http.Request) {
 		// This is a wire.Published, written a key at a time.
 		status, separator := http.StatusCreated, ""
 		fmt.Fprint(answer, `{"missing":[`) // too short to fail
-		err := s.catalog.PublishJSON(r.Context(), body, func(missing keys.Key) error {
+		err := s.catalogFor(x).PublishJSON(r.Context(), body, func(missing keys.Key) error {
 			quoted, err := json.Marshal(missing)
 			if err == nil {
 				_, err = fmt.Fprintf(answer, "%s%s", separator, quoted)

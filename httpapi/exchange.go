@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/internal/panics"
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/store"
 )
 
@@ -24,6 +25,8 @@ type exchange struct {
 	status   int // zero until the response has begun
 	sent     int64
 	err      error
+
+	publisher *rights.Client // the client, on the routes that publish
 
 	bodyPending bool // the request has a body that was not read to its end
 }

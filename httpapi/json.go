@@ -81,6 +81,22 @@ func (s *Server) withMemory(ctx context.Context, bytes int64, work func() error)
 	return work()
 }
 
+func decodeRequest[T any](body io.Reader, request *T) error {
+	err := json.NewDecoder(body).Decode(request)
+	if spool.IsFailure(err) {
+		return serverError{err}
+	}
+	return err
+}
+
+// encodeAnswer ends a [jsonWork] that has succeeded.
+func encodeAnswer[T any](answer io.Writer, value T) (status int, err error) {
+	if err := json.NewEncoder(answer).Encode(value); err != nil {
+		return 0, serverError{err}
+	}
+	return http.StatusOK, nil
+}
+
 func beginJSON(w http.ResponseWriter, status int) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header()["X-Content-Type-Options"] = noSniff

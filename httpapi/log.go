@@ -40,7 +40,7 @@ func (x *exchange) cutByServer(r *http.Request) bool {
 	return !ok || socket.Op != "write" && socket.Op != "readfrom" && socket.Op != "writev"
 }
 
-// observe counts a finished request and logs it. A failure is always logged.
+// observe counts a finished request and logs it. A failure is always logged, and so is a publisher's request.
 func (s *Server) observe(x *exchange, r *http.Request) {
 	if x.status == 0 {
 		x.status = http.StatusOK
@@ -53,11 +53,11 @@ func (s *Server) observe(x *exchange, r *http.Request) {
 	switch {
 	case x.result() == resultUnavailable || x.cutByServer(r):
 		level = slog.LevelError
-		if handler == nil {
-			handler = s.opts.Logger.Handler()
-		}
-	case handler == nil || x.protocol == protocolOperations:
+	case handler == nil && x.publisher == nil, x.protocol == protocolOperations:
 		return
+	}
+	if handler == nil {
+		handler = s.opts.Logger.Handler()
 	}
 	if !handler.Enabled(context.Background(), level) {
 		return
@@ -70,6 +70,9 @@ func (s *Server) observe(x *exchange, r *http.Request) {
 		slog.Int("status", x.status), slog.Int64("bytes", x.sent), slog.Int64("micros", elapsed.Microseconds()),
 		slog.String("client", r.RemoteAddr),
 	)
+	if x.publisher != nil {
+		line.AddAttrs(publisherAttrs(x.publisher)...)
+	}
 	if x.err != nil {
 		line.AddAttrs(slog.String("error", printable.String(x.err.Error())), panics.Stack(x.err))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/symindex/symindex/internal/printable"
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/internal/spool"
 )
 
@@ -39,7 +40,8 @@ func (b *requestBody) Read(p []byte) (int, error) {
 }
 
 // withBody calls use with the request's body, of at most limit bytes. If use fails,
-// withBody answers: with 503 for a serverError, and with 400 for any other error.
+// withBody answers: with 403 for a missing right, even inside a serverError, with 503
+// for any other serverError, and with 400 for the rest.
 func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io.Reader) error) {
 	var err error = &http.MaxBytesError{Limit: limit}
 	if r.ContentLength <= limit {
@@ -63,8 +65,12 @@ func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io
 		}
 	}
 	var server serverError
+	var refusal rights.Refusal
 	switch {
 	case err == nil:
+	case errors.As(err, &refusal):
+		x.err = refusal
+		x.refuse(http.StatusForbidden, printable.String(refusal.Error()))
 	case errors.As(err, new(*http.MaxBytesError)):
 		x.refuse(http.StatusRequestEntityTooLarge, "the upload is larger than this server's limit of "+humanize.IBytes(uint64(limit)))
 	case errors.As(err, &server):
@@ -77,6 +83,8 @@ func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io
 
 // A serverError is no fault of the request, which may be sent again.
 type serverError struct{ error }
+
+func (e serverError) Unwrap() error { return e.error }
 
 // spoolBody saves an upload, which is checked whole before any of it is stored.
 func spoolBody(body io.Reader) (*spool.File, error) {

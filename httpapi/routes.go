@@ -6,59 +6,57 @@ import (
 
 	"github.com/gorilla/mux"
 
-	"github.com/symindex/symindex/httpapi/internal/access"
 	"github.com/symindex/symindex/httpapi/internal/wire"
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/keys"
 )
 
 type handler func(*exchange, *http.Request)
 
+// noRight is what a route needs that anyone may use.
+const noRight rights.Right = ""
+
 // routes is the table of every route, with its label in the metrics and the right that it needs.
 func (s *Server) routes() *mux.Router {
 	// Cleaning would redirect, and source paths hold ".." on purpose.
 	router := mux.NewRouter().SkipClean(true)
-	handle := func(route *mux.Route, p protocol, needs access.Right, h handler) {
+	handle := func(route *mux.Route, p protocol, needs rights.Right, h handler) {
 		route.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			x := w.(*exchange)
 			x.protocol = p
-			refusal := s.access.Check(r, needs)
-			if refusal == nil {
+			if needs == noRight || s.admit(x, r, needs) {
 				h(x, r)
-				return
 			}
-			if refusal.Status == http.StatusUnauthorized {
-				x.Header().Set("WWW-Authenticate", `Basic realm="symindex", charset="UTF-8"`)
-			}
-			x.refuse(refusal.Status, refusal.Message)
 		})
 	}
 	get := func(path string) *mux.Route { return router.Path(path).Methods(http.MethodGet, http.MethodHead) }
 	plain := func(h http.HandlerFunc) handler { return func(x *exchange, r *http.Request) { h(x, r) } }
 
 	// Downloads come first and use no regular expression: they are nearly all the traffic.
-	handle(router.MatcherFunc(isSSQP), protocolSSQP, access.Read, s.serveSSQP)
-	handle(router.MatcherFunc(isDebuginfod), protocolDebuginfod, access.Read, s.serveDebuginfod)
+	handle(router.MatcherFunc(isSSQP), protocolSSQP, rights.Read, s.serveSSQP)
+	handle(router.MatcherFunc(isDebuginfod), protocolDebuginfod, rights.Read, s.serveDebuginfod)
 
-	handle(get("/healthz"), protocolOperations, access.None, serveHealth)
-	handle(get("/readyz"), protocolOperations, access.None, s.serveReadiness)
-	handle(get("/metrics"), protocolOperations, access.None, plain(s.metrics.handler.ServeHTTP))
+	handle(get("/healthz"), protocolOperations, noRight, serveHealth)
+	handle(get("/readyz"), protocolOperations, noRight, s.serveReadiness)
+	handle(get("/metrics"), protocolOperations, noRight, plain(s.metrics.handler.ServeHTTP))
 
-	handle(get("/"), protocolPage, access.Read, plain(s.page.ServeHTML))
-	handle(get("/status.css"), protocolPage, access.Read, plain(s.page.ServeStyle))
-	handle(get("/api/v1/status"), protocolPage, access.Read, plain(s.page.ServeJSON))
+	handle(get("/"), protocolPage, rights.Read, plain(s.page.ServeHTML))
+	handle(get("/status.css"), protocolPage, rights.Read, plain(s.page.ServeStyle))
+	handle(get("/api/v1/status"), protocolPage, rights.Read, plain(s.page.ServeJSON))
 
-	handle(router.Path(wire.LookupPath).Methods(http.MethodPost), protocolUpload, access.Write, s.serveLookup)
-	handle(router.Path(wire.FilesPath).Methods(http.MethodPut), protocolUpload, access.Write, s.receiveFile)
-	handle(router.Path(wire.PublicationsPath).Methods(http.MethodPost), protocolUpload, access.Write, s.receivePublication)
+	handle(router.Path(wire.LookupPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.serveLookup)
+	handle(router.Path(wire.PermitPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.servePermit)
+	handle(router.Path(wire.FilesPath).Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveFile)
+	handle(router.Path(wire.PublicationsPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.receivePublication)
 
 	// NuGet reads the index without its API key. It holds only this server's URL.
-	handle(get("/v3/index.json"), protocolUpload, access.None, s.serveNuGetIndex)
-	handle(router.Path(nugetPath+"{slash:/?}").Methods(http.MethodPut), protocolUpload, access.Write, s.receiveNuGet)
-	handle(router.Path("/upload/{name}").Methods(http.MethodPut), protocolUpload, access.Write, s.receiveUpload)
-	handle(router.Path("/{name}").Methods(http.MethodPut), protocolUpload, access.Write, s.receiveUpload)
+	handle(get("/v3/index.json"), protocolUpload, noRight, s.serveNuGetIndex)
+	handle(router.Path(nugetPath+"{slash:/?}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveNuGet)
+	handle(router.Path("/upload/{name}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveUpload)
+	handle(router.Path("/{name}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveUpload)
 
-	handle(router.Methods(http.MethodGet, http.MethodHead), protocolOther, access.Read, func(x *exchange, _ *http.Request) { notFound(x) })
-	handle(router.MatcherFunc(func(*http.Request, *mux.RouteMatch) bool { return true }), protocolOther, access.None, func(x *exchange, _ *http.Request) {
+	handle(router.Methods(http.MethodGet, http.MethodHead), protocolOther, rights.Read, func(x *exchange, _ *http.Request) { notFound(x) })
+	handle(router.MatcherFunc(func(*http.Request, *mux.RouteMatch) bool { return true }), protocolOther, noRight, func(x *exchange, _ *http.Request) {
 		x.Header().Set("Allow", "GET, HEAD")
 		x.refuse(http.StatusMethodNotAllowed, "method not allowed; files are uploaded with PUT /upload/NAME")
 	})

@@ -41,9 +41,14 @@ type Options struct {
 	Prefix    string // a path under which everything is served
 	PublicURL string // how clients reach the prefix, if not as their requests say
 
-	ReadTokens  []string // none: anyone may read
-	WriteTokens []string // none: nobody may write
-	MaxUpload   int64    // bytes in one upload; 16 GiB if zero
+	// With no ReadTokens anyone may read, and with no WriteTokens nobody may write,
+	// unless AccessFile says otherwise. That is the path of a file of named clients,
+	// which docs/access.md describes. It is read again when it changes.
+	ReadTokens  []string
+	WriteTokens []string
+	AccessFile  string
+
+	MaxUpload int64 // bytes in one upload; 16 GiB if zero
 
 	// Trash is how long a file that an upload replaces is kept; see [store.Catalog.SetTrash].
 	Trash time.Duration
@@ -78,9 +83,10 @@ type Server struct {
 	presigner  store.Presigner
 	mirror     *indexer.Mirror    // nil without upstreams
 	use        *store.UseRecorder // nil unless use is recorded
-	stopUse    func()
-	hop        string // this server in a Via header
-	access     access.Rules
+	background sync.WaitGroup     // until Close
+	stop       context.CancelFunc // ends it
+	hop        string             // this server in a Via header
+	access     *access.Guard
 	router     *mux.Router
 	metrics    *metrics
 	requestLog slog.Handler // may be nil
@@ -101,6 +107,10 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.Prefix = strings.TrimSuffix(collapse("/"+opts.Prefix), "/")
 
+	guard, err := access.New(opts.ReadTokens, opts.WriteTokens, opts.AccessFile, opts.Logger)
+	if err != nil {
+		return nil, err
+	}
 	catalog, err := store.NewCatalog(ctx, forgetful{opts.Store, opts.Cache})
 	if err != nil {
 		return nil, err
@@ -108,7 +118,7 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	catalog.SetTrash(opts.Trash)
 	s := &Server{
 		opts: opts, prefix: prefixSegments(opts.Prefix), catalog: catalog,
-		hop: "1.1 symindex-" + uuid.NewString(), access: access.New(opts.ReadTokens, opts.WriteTokens),
+		hop: "1.1 symindex-" + uuid.NewString(), access: guard,
 		uploads: make(chan struct{}, maxUploads), jsonMemory: semaphore.NewWeighted(jsonBudget),
 	}
 	if opts.RedirectAbove > 0 {
@@ -127,26 +137,22 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	}
 	s.requestLog = newRequestLog(opts.RequestLog, opts.RequestLogJSON)
 	s.metrics = newMetrics(opts.Cache)
-	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, len(opts.ReadTokens) > 0, opts.Logger)
+	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, guard.IsProtected, opts.Logger)
 	s.router = s.routes()
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.background.Go(func() { guard.Watch(ctx) })
 	if opts.RecordUse {
-		s.recordUse(ctx)
+		s.use = catalog.NewUseRecorder()
+		s.background.Go(func() {
+			s.use.Run(ctx, func(err error) { opts.Logger.Warn("the record of use was not written", "error", err) })
+		})
 	}
 	return s, nil
 }
 
-func (s *Server) recordUse(ctx context.Context) {
-	s.use = s.catalog.NewUseRecorder()
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	var running sync.WaitGroup
-	running.Go(func() {
-		s.use.Run(ctx, func(err error) { s.opts.Logger.Warn("the record of use was not written", "error", err) })
-	})
-	s.stopUse = func() {
-		cancel()
-		running.Wait()
-	}
-}
+// ReloadAccess reads the AccessFile again at once. If it is not valid, the old rules
+// stay and the log says why.
+func (s *Server) ReloadAccess() { s.access.Reload() }
 
 // noteUse is called for each key that answers a request.
 func (s *Server) noteUse(key keys.Key) {
@@ -157,9 +163,8 @@ func (s *Server) noteUse(key keys.Key) {
 
 // Close ends the upstream fetches that are still running, and writes the last record of use.
 func (s *Server) Close() {
-	if s.use != nil {
-		s.stopUse()
-	}
+	s.stop()
+	s.background.Wait()
 	if s.mirror != nil {
 		s.mirror.Close()
 	}

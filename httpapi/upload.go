@@ -14,6 +14,7 @@ import (
 
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/internal/spool"
 	"github.com/symindex/symindex/store"
 )
@@ -61,6 +62,11 @@ func (s *Server) receiveUpload(x *exchange, r *http.Request) {
 		if r.URL.Path == "/upload" {
 			return errors.New("the file has no name: send it to /upload/NAME")
 		}
+		// A client that waits for 100 Continue is spared the upload.
+		labels := store.Publication{Product: opts.Product, Pinned: opts.Pin}
+		if err := s.catalogFor(x).CheckPublication(r.Context(), labels); err != nil {
+			return serverError{err}
+		}
 		file, err := spoolBody(body)
 		if err != nil {
 			return err
@@ -81,11 +87,16 @@ func (s *Server) publishUpload(x *exchange, r *http.Request, file *spool.File, n
 		// A package that is damaged or past a limit leaves nothing behind.
 		build.Files = nil
 	}
-	report, err := indexer.Publish(r.Context(), build, indexer.StoreTarget(s.catalog), opts)
+	report, err := indexer.Publish(r.Context(), build, indexer.StoreTarget(s.catalogFor(x)), opts)
 	s.page.NoteChange()
+	for _, result := range report.Published {
+		s.logReplacement(x, r, opts.Policy, result.Placement)
+	}
 
 	status := http.StatusCreated
 	switch {
+	case rights.IsRefusal(err) && len(report.Failed) > 0 && len(report.Publications) == 0:
+		return rights.Refusal(report.Failed[0].Path + ": " + report.Failed[0].Reason)
 	case errors.Is(err, store.ErrInvalid):
 		return err
 	case errors.Is(err, indexer.ErrNothingFound):

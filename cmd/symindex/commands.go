@@ -6,7 +6,7 @@ func commands() []*cobra.Command {
 	return []*cobra.Command{
 		addCommand(), keysCommand(), serveCommand(), checkCommand(), fetchCommand(),
 		listCommand(), removeCommand(), pruneCommand(), restoreCommand(), pinCommand(true), pinCommand(false), verifyCommand(),
-		decodeCommand(), encodeCommand(), healthCommand(),
+		decodeCommand(), encodeCommand(), healthCommand(), tokenCommand(),
 	}
 }
 

@@ -3,13 +3,15 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"regexp"
+	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"github.com/symindex/symindex/internal/textenc"
 )
 
 const variableAnnotation = "variable"
@@ -48,31 +50,49 @@ func flagsFromEnvironment(cmd *cobra.Command) error {
 	return errors.Join(errs...)
 }
 
-// secrets returns the values in a variable, or in the file that the variable
-// with the suffix _FILE names. A file or list that holds no token is an
-// error: it would otherwise switch authentication off.
-func secrets(variable string) ([]string, error) {
-	text, source := os.Getenv(variable), variable
-	if path := os.Getenv(variable + "_FILE"); path != "" {
-		if text != "" {
-			return nil, usagef("set %s or %s_FILE, not both", variable, variable)
+// environmentWarnings names the variables that are likely to be mistakes. It never gives a value.
+func environmentWarnings(root *cobra.Command) (warnings []string) {
+	secret := map[string]bool{}
+	for _, name := range []string{readTokensVariable, writeTokensVariable, tokenVariable} {
+		secret[name], secret[name+"_FILE"] = true, true
+	}
+	known := flagVariables(root)
+	for _, variable := range slices.Sorted(slices.Values(os.Environ())) {
+		name, value, _ := strings.Cut(variable, "=")
+		if runtime.GOOS == "windows" {
+			name = strings.ToUpper(name)
 		}
-		content, err := os.ReadFile(path)
-		if err != nil {
-			return nil, fmt.Errorf("%s_FILE: %w", variable, err)
+		switch {
+		case name == readTokensVariable && value == "":
+			warnings = append(warnings, name+" is set but empty, so anyone may read unless a token file or --access says otherwise")
+		case secret[name] && value == "":
+			warnings = append(warnings, name+" is set but empty, which is the same as not set")
+		case strings.HasPrefix(strings.ToUpper(name), "SYMINDEX_") && !secret[name] && !known[name] && !isFromKubernetes(name):
+			warnings = append(warnings, name+" is set, but symindex has no such variable; --help names them")
 		}
-		text, source = string(textenc.Decode(content)), path
-	} else if text == "" {
-		return nil, nil
 	}
-	values := splitList(text)
-	if len(values) == 0 {
-		return nil, fmt.Errorf("%s holds no token", source)
+	return warnings
+}
+
+var serviceVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\w+)?)$`)
+
+// isFromKubernetes reports whether a variable is one of those that a pod gets for each service.
+func isFromKubernetes(name string) bool {
+	return os.Getenv("KUBERNETES_SERVICE_HOST") != "" && serviceVariable.MatchString(name)
+}
+
+// flagVariables returns the variables of a command and of all below it.
+func flagVariables(cmd *cobra.Command) map[string]bool {
+	known := map[string]bool{}
+	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		for _, variable := range flag.Annotations[variableAnnotation] {
+			known[variable] = true
+		}
+	})
+	for _, below := range cmd.Commands() {
+		maps.Copy(known, flagVariables(below))
 	}
-	if strings.ContainsRune(text, 0) {
-		return nil, fmt.Errorf("%s is not text", source)
-	}
-	return values, nil
+	return known
 }
 
 func splitList(text string) []string {

@@ -96,7 +96,15 @@ func printPublications(all []store.Publication) error {
 	}
 	out := bufio.NewWriter(os.Stdout)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "ID\tTIME (UTC)\tPRODUCT\tVERSION\tCOMMIT\tKEYS\tSIZE\tNOTE")
+	// Only publications that came through a server have a publisher.
+	anyPublisher := slices.ContainsFunc(all, func(p store.Publication) bool { return p.Publisher != "" })
+	publisherColumn := func(text string) string {
+		if !anyPublisher {
+			return ""
+		}
+		return text + "\t"
+	}
+	fmt.Fprintf(table, "ID\tTIME (UTC)\tPRODUCT\tVERSION\tCOMMIT\tKEYS\tSIZE\t%sNOTE\n", publisherColumn("PUBLISHER"))
 	cell := func(text string) string {
 		if text == "" {
 			return "-"
@@ -110,8 +118,8 @@ func printPublications(all []store.Publication) error {
 		if p.Pinned {
 			p.Comment = strings.TrimSpace("[pinned] " + p.Comment)
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", p.ID, p.Time.UTC().Format(time.DateTime),
-			cell(p.Product), cell(p.Version), cell(p.Commit), p.Keys, byteCount(p.Bytes), cell(p.Comment))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s%s\n", p.ID, p.Time.UTC().Format(time.DateTime),
+			cell(p.Product), cell(p.Version), cell(p.Commit), p.Keys, byteCount(p.Bytes), publisherColumn(cell(p.Publisher)), cell(p.Comment))
 	}
 	return errors.Join(table.Flush(), out.Flush())
 }

@@ -30,6 +30,9 @@ func usagef(format string, args ...any) error {
 // errReported exits with 1 after a command has named each failure itself.
 var errReported = errors.New("failures were reported")
 
+// logsWarnings marks a command that puts the warnings about its environment in its own log.
+const logsWarnings = "logs warnings"
+
 func main() { os.Exit(run()) }
 
 func run() int {
@@ -45,6 +48,11 @@ func run() int {
 			return err
 		}
 		started = true
+		if cmd.Annotations[logsWarnings] == "" {
+			for _, warning := range environmentWarnings(root) {
+				printLine(os.Stderr, "warning: %s", warning)
+			}
+		}
 		return nil
 	}
 	cmd, err := root.ExecuteContextC(ctx)

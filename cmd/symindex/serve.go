@@ -1,13 +1,16 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"io"
 	"log/slog"
 	"net"
 	"os"
+	"os/signal"
 	"path"
 	"runtime/pprof"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -29,11 +32,13 @@ func serveCommand() *cobra.Command {
 		Short: "Answer debuggers over HTTP",
 		Long: "Answer debuggers over HTTP, by SSQP and by debuginfod's protocol.\n\n" +
 			"SYMINDEX_READ_TOKENS makes downloads need a token, and SYMINDEX_WRITE_TOKENS turns\n" +
-			"uploads on. Each is a comma-separated list; with the suffix _FILE it names a file.",
+			"uploads on. Each is a comma-separated list; with the suffix _FILE it names a file.\n" +
+			"--access gives each client a name and its own rights, and takes OIDC tokens.",
 		Example: "  symindex serve --add ./build\n" +
 			"  symindex serve --store s3://symbols/prod --listen :8080 --cache-dir /var/cache/symindex",
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return serve(cmd, &flags) },
+		Args:        cobra.NoArgs,
+		Annotations: map[string]string{logsWarnings: "true"},
+		RunE:        func(cmd *cobra.Command, _ []string) error { return serve(cmd, &flags) },
 	}
 	flags.define(cmd.Flags())
 	return cmd
@@ -47,6 +52,14 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	log := logbuffer.New(os.Stderr)
 	defer log.Flush()
 	f.server.Logger = newLogger(log, f.logFormat)
+	for _, warning := range environmentWarnings(cmd.Root()) {
+		f.server.Logger.Warn(warning)
+	}
+	hangUps := make(chan os.Signal, 1)
+	if f.server.AccessFile != "" {
+		signal.Notify(hangUps, syscall.SIGHUP)
+		defer signal.Stop(hangUps)
+	}
 	config, err := f.tlsConfig()
 	if err != nil {
 		return err
@@ -70,9 +83,6 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	if f.logRequests {
 		f.server.RequestLog, f.server.RequestLogJSON = log, f.logFormat == "json"
 	}
-	if value, set := os.LookupEnv("SYMINDEX_READ_TOKENS"); set && value == "" && len(f.server.ReadTokens) == 0 {
-		f.server.Logger.Warn("SYMINDEX_READ_TOKENS is set but empty, so anyone may read")
-	}
 	f.server.Store, f.cache.Logger = catalog.Store(), f.server.Logger
 	if bucket, ok := f.server.Store.(*s3.Store); ok {
 		f.cache.Identity = bucket.Identity()
@@ -87,8 +97,9 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 		return err
 	}
 	defer server.Close()
+	go reloadOn(ctx, hangUps, server)
 	spool.Sweep()
-	limitMemory(f.cache.MemoryBytes, f.writes())
+	limitMemory(f.cache.MemoryBytes, f.writes() || f.server.AccessFile != "") // a reload may add publishers
 	if f.profile != "" {
 		stop, err := startProfile(f.profile)
 		if err != nil {
@@ -112,6 +123,17 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 		printLine(os.Stdout, "Try: curl -O %s/%s", base, httpclient.EscapePath(example.String()))
 	}
 	return server.Serve(ctx, listener, config)
+}
+
+func reloadOn(ctx context.Context, signals <-chan os.Signal, server *httpapi.Server) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-signals:
+			server.ReloadAccess()
+		}
+	}
 }
 
 // addFirst publishes paths and returns one of their keys. A file that fails is

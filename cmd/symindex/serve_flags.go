@@ -13,6 +13,7 @@ import (
 	"github.com/symindex/symindex/cmd/symindex/internal/certificate"
 	"github.com/symindex/symindex/httpapi"
 	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/accessfile"
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/store/cache"
 	"github.com/symindex/symindex/store/upstream"
@@ -23,6 +24,7 @@ const defaultListen = "127.0.0.1:8080"
 type serveFlags struct {
 	server httpapi.Options
 	cache  cache.Options
+	access accessfile.File // as it is at start-up
 
 	listen, tlsCert, tlsKey, logFormat, profile string
 	add, upstreams                              []string
@@ -36,6 +38,7 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.add, "add", nil, "publish this `PATH` first (repeatable)")
 	flags.StringVar(&f.server.Prefix, "prefix", "", "serve everything below this path")
 	flags.StringVar(&f.server.PublicURL, "public-url", "", "the URL that clients use, if a proxy changes it")
+	flags.StringVar(&f.server.AccessFile, "access", "", "the `FILE` of clients and their rights; symindex token makes an entry")
 	flags.StringVar(&f.tlsCert, "tls-cert", "", "speak TLS with this PEM certificate `FILE`")
 	flags.StringVar(&f.tlsKey, "tls-key", "", "the PEM key `FILE` of the certificate")
 
@@ -100,10 +103,21 @@ func (f *serveFlags) resolve(cmd *cobra.Command, at location) (err error) {
 		}
 	}
 
-	var readErr, writeErr error
-	f.server.ReadTokens, readErr = secrets("SYMINDEX_READ_TOKENS")
-	f.server.WriteTokens, writeErr = secrets("SYMINDEX_WRITE_TOKENS")
-	return errors.Join(readErr, writeErr, f.resolveUpstreams(cmd))
+	return errors.Join(f.resolveAccess(cmd), f.resolveUpstreams(cmd))
+}
+
+// resolveAccess also reads the access file, so that a fault in it ends the run before anything is written.
+func (f *serveFlags) resolveAccess(cmd *cobra.Command) error {
+	var readErr, writeErr, fileErr error
+	f.server.ReadTokens, readErr = secrets(readTokensVariable)
+	f.server.WriteTokens, writeErr = secrets(writeTokensVariable)
+	_, inVariable := os.LookupEnv("SYMINDEX_ACCESS")
+	if f.server.AccessFile != "" {
+		f.access, fileErr = accessfile.Load(f.server.AccessFile)
+	} else if inVariable || cmd.Flags().Changed("access") {
+		fileErr = usagef("--access or SYMINDEX_ACCESS is empty, which would let anyone read: name the file, or leave it out")
+	}
+	return errors.Join(readErr, writeErr, fileErr)
 }
 
 func (f *serveFlags) resolveUpstreams(cmd *cobra.Command) error {
@@ -133,7 +147,9 @@ func (f *serveFlags) tlsConfig() (*tls.Config, error) {
 }
 
 // writes reports whether requests can add to the store.
-func (f *serveFlags) writes() bool { return len(f.upstreams) > 0 || len(f.server.WriteTokens) > 0 }
+func (f *serveFlags) writes() bool {
+	return len(f.upstreams) > 0 || len(f.server.WriteTokens) > 0 || f.access.HasPublishers()
+}
 
 // intent is what the server will do to its store.
 func (f *serveFlags) intent(at location) intent {

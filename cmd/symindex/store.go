@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/symindex/symindex/cmd/symindex/internal/actions"
 	"github.com/symindex/symindex/httpapi"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/spool"
@@ -28,6 +29,7 @@ type location struct {
 	address     string
 	virtualHost bool
 	mustExist   bool
+	audience    string
 	warning     string
 	quiet       bool // standard error holds only JSON
 	trash       time.Duration
@@ -38,7 +40,8 @@ func addStoreFlags(root *cobra.Command) {
 	flags.String("store", "./symbols", "a folder, s3://bucket/prefix, or a server's http(s):// URL")
 	flags.Bool("s3-virtual-host", false, "address a custom S3 endpoint as BUCKET.HOST, not HOST/BUCKET")
 	flags.Bool("must-exist", false, "refuse to make a new store")
-	withVariables(flags, "store", "s3-virtual-host", "must-exist")
+	flags.String("audience", "symindex", "the audience of the OIDC token that a GitHub Actions job shows to a server")
+	withVariables(flags, "store", "s3-virtual-host", "must-exist", "audience")
 }
 
 // addTrashFlag is for the commands that remove or replace files.
@@ -60,7 +63,8 @@ func locationOf(cmd *cobra.Command) location {
 	address, _ := cmd.Flags().GetString("store") // all are defined on the root
 	virtualHost, _ := cmd.Flags().GetBool("s3-virtual-host")
 	mustExist, _ := cmd.Flags().GetBool("must-exist")
-	l := location{address: address, virtualHost: virtualHost, mustExist: mustExist, warning: storeWarning(cmd)}
+	audience, _ := cmd.Flags().GetString("audience")
+	l := location{address: address, audience: audience, virtualHost: virtualHost, mustExist: mustExist, warning: storeWarning(cmd)}
 	if flag := cmd.Flags().Lookup("trash"); flag != nil {
 		l.trash = time.Duration(*flag.Value.(*age))
 	}
@@ -154,11 +158,7 @@ func (l location) catalog(ctx context.Context, intent intent) (*store.Catalog, e
 func (l location) target(ctx context.Context, dryRun bool) (_ indexer.Target, done func(), err error) {
 	done = func() {}
 	if l.isServer() {
-		token, err := clientToken()
-		if err != nil {
-			return nil, nil, err
-		}
-		client, err := httpapi.NewClient(ctx, l.address, token)
+		client, err := l.client(ctx)
 		return client, done, err
 	}
 	if dryRun {
@@ -184,6 +184,22 @@ func (l location) target(ctx context.Context, dryRun bool) (_ indexer.Target, do
 	return indexer.StoreTarget(catalog), done, nil
 }
 
+// client publishes with SYMINDEX_TOKEN, or else with the OIDC tokens of a GitHub Actions job.
+func (l location) client(ctx context.Context) (*httpapi.Client, error) {
+	token, err := clientToken()
+	if err != nil {
+		return nil, err
+	}
+	if tokens, ok := actions.New(l.audience); ok && token == "" {
+		return httpapi.NewRenewingClient(ctx, l.address, tokens)
+	}
+	client, err := httpapi.NewClient(ctx, l.address, token)
+	if err != nil && token == "" && actions.IsJob() {
+		err = fmt.Errorf("%w (to publish with OIDC, the job needs the permission id-token: write)", err)
+	}
+	return client, err
+}
+
 // origin opens the store or server for check and fetch.
 func (l location) origin(ctx context.Context) (indexer.Origin, error) {
 	if !l.isServer() {
@@ -200,7 +216,11 @@ func (l location) origin(ctx context.Context) (indexer.Origin, error) {
 	if hasCredentials(l.address) {
 		return nil, usagef("a server's URL holds no credentials: put the token in SYMINDEX_TOKEN")
 	}
-	server, err := upstream.New(l.address, upstream.Options{Token: token})
+	opts := upstream.Options{Token: token}
+	if tokens, ok := actions.New(l.audience); ok && token == "" {
+		opts.Tokens = tokens
+	}
+	server, err := upstream.New(l.address, opts)
 	if err != nil {
 		return nil, usagef("--store: %w", err)
 	}
@@ -211,12 +231,4 @@ func hasCredentials(address string) bool {
 	_, rest, _ := strings.Cut(address, "://")
 	host, _, _ := strings.Cut(rest, "/")
 	return strings.Contains(host, "@")
-}
-
-func clientToken() (string, error) {
-	tokens, err := secrets("SYMINDEX_TOKEN")
-	if len(tokens) > 1 {
-		return "", usagef("SYMINDEX_TOKEN holds one token, not a list")
-	}
-	return strings.Join(tokens, ""), err
 }

@@ -78,6 +78,11 @@ func ParseBase(text string) (*url.URL, error) {
 	return base, nil
 }
 
+// IsSecure reports whether nobody on the network can alter what a URL answers.
+func IsSecure(u *url.URL) bool {
+	return u.Scheme == "https" || u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback()
+}
+
 // EscapePath escapes each segment, and also "+", which S3 reads as a space.
 func EscapePath(path string) string {
 	segments := strings.Split(path, "/")

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/internal/jwt"
 )
 
 func post[Answer, Request any](ctx context.Context, c *Client, path string, request Request) (answer Answer, err error) {
@@ -27,12 +29,20 @@ func post[Answer, Request any](ctx context.Context, c *Client, path string, requ
 // every request of the API.
 func call[Answer any](ctx context.Context, c *Client, method, path string, size int64, open func() (io.ReadCloser, error)) (answer Answer, err error) {
 	var content []byte
+	var refused string // the token that got a 401, if any has
 	err = httpclient.Retry(ctx, func() (again bool, err error) {
+		token, err := c.tokens.Token(ctx, refused)
+		if err != nil {
+			return false, err
+		}
 		body, err := open()
 		if err != nil {
 			return false, err
 		}
-		content, again, err = c.send(ctx, method, path, size, body)
+		content, again, err = c.send(ctx, method, path, token, size, body)
+		if _, fixed := c.tokens.(FixedToken); errors.As(err, new(unauthorized)) && !fixed && refused == "" {
+			again, refused = true, token
+		}
 		if err != nil {
 			return again, fmt.Errorf("%s: %w", c.base, err)
 		}
@@ -44,7 +54,7 @@ func call[Answer any](ctx context.Context, c *Client, method, path string, size 
 	return answer, err
 }
 
-func (c *Client) send(ctx context.Context, method, path string, size int64, body io.ReadCloser) (answer []byte, again bool, err error) {
+func (c *Client) send(ctx context.Context, method, path, token string, size int64, body io.ReadCloser) (answer []byte, again bool, err error) {
 	defer body.Close()
 	request, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
 	if err != nil {
@@ -54,8 +64,8 @@ func (c *Client) send(ctx context.Context, method, path string, size int64, body
 	if size >= largeUpload {
 		request.Header.Set("Expect", "100-continue")
 	}
-	if c.token != "" {
-		request.Header.Set("Authorization", "Bearer "+c.token)
+	if token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	response, err := c.client.Do(request)
 	if err != nil {
@@ -67,22 +77,44 @@ func (c *Client) send(ctx context.Context, method, path string, size int64, body
 		return nil, true, err
 	}
 	status := response.StatusCode
-	reason := fmt.Sprintf("%.1000s", strings.TrimSpace(string(answer)))
-	if !strings.HasPrefix(response.Header.Get("Content-Type"), "text/plain") {
-		reason = http.StatusText(status)
-	}
+	reason := reasonOf(response, answer, token)
 	switch status {
 	case http.StatusOK, http.StatusCreated, http.StatusConflict:
 		return answer, false, nil
 	case http.StatusUnauthorized:
-		reason = "SYMINDEX_TOKEN is not set to one of its write tokens"
+		if _, isOIDC := jwt.Peek(token); !isOIDC {
+			reason = "SYMINDEX_TOKEN is not set to one of its write tokens"
+		}
+		return nil, false, unauthorized(fmt.Sprintf("%d: %s", status, reason))
 	case http.StatusNotFound, http.StatusMethodNotAllowed:
-		reason = "no symindex server takes uploads at this URL"
-	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
+		return nil, false, fmt.Errorf("%d: %w", status, errNoRoute)
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge:
 		return nil, false, refusal(fmt.Sprintf("%d: %s", status, reason))
 	}
 	return nil, httpclient.IsTransient(status), fmt.Errorf("%d: %s", status, reason)
 }
+
+// reasonOf returns a server's own words. A proxy may repeat the request in them.
+func reasonOf(response *http.Response, answer []byte, token string) string {
+	if !strings.HasPrefix(response.Header.Get("Content-Type"), "text/plain") {
+		return http.StatusText(response.StatusCode)
+	}
+	reason := strings.TrimSpace(string(answer))
+	if len(token) >= minSecret {
+		reason = strings.ReplaceAll(reason, token, "[token]")
+	}
+	return fmt.Sprintf("%.1000s", reason)
+}
+
+// minSecret keeps a token that is an ordinary word or letter from garbling messages.
+const minSecret = 10
+
+var errNoRoute = errors.New("no symindex server takes uploads at this URL")
+
+// An unauthorized is a 401.
+type unauthorized string
+
+func (u unauthorized) Error() string { return string(u) }
 
 // A refusal is about one file, and says nothing of the server's health.
 type refusal string

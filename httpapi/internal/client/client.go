@@ -13,8 +13,10 @@ import (
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/internal/permit"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/upstream"
 )
 
 const (
@@ -32,12 +34,18 @@ const (
 // A Client publishes to a server. It is an [indexer.Target].
 type Client struct {
 	base   string
-	token  string
+	tokens upstream.TokenSource
 	client *http.Client
 }
 
-// New checks that a server at address accepts uploads with this token.
-func New(ctx context.Context, address, token string) (*Client, error) {
+// A FixedToken is an [upstream.TokenSource] with one token, which may be empty.
+type FixedToken string
+
+// Token implements [upstream.TokenSource].
+func (t FixedToken) Token(context.Context, string) (string, error) { return string(t), nil }
+
+// New checks that a server at address accepts uploads with these tokens.
+func New(ctx context.Context, address string, tokens upstream.TokenSource) (*Client, error) {
 	base, err := httpclient.ParseBase(address)
 	if err != nil {
 		return nil, err
@@ -45,7 +53,7 @@ func New(ctx context.Context, address, token string) (*Client, error) {
 	if base.User != nil {
 		return nil, errors.New("a server's URL holds no credentials: put the token in SYMINDEX_TOKEN")
 	}
-	c := &Client{base: base.String(), token: token, client: httpclient.New(silence)}
+	c := &Client{base: base.String(), tokens: tokens, client: httpclient.New(silence)}
 	c.client.Transport.(*http.Transport).ExpectContinueTimeout = 5 * time.Second
 	// A redirect would turn an upload into a GET.
 	c.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -140,6 +148,16 @@ func (c *Client) upload(ctx context.Context, chunk []keys.Key, upload indexer.Up
 		err = fmt.Errorf("%s answered for %d of %d keys", c.base, len(answer.Files), len(chunk))
 	}
 	return answer.Files, err
+}
+
+// Permit implements [permit.Gate]. An older server has no such route, and gives all
+// its publishers every right.
+func (c *Client) Permit(ctx context.Context, proposal permit.Proposal) (permit.Answer, error) {
+	answer, err := post[permit.Answer](ctx, c, wire.PermitPath, proposal)
+	if errors.Is(err, errNoRoute) {
+		return permit.Answer{}, nil
+	}
+	return answer, err
 }
 
 // Publish implements [indexer.Target].

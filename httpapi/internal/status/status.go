@@ -43,7 +43,7 @@ type Page struct {
 	catalog   *store.Catalog
 	stats     func() cache.Stats
 	baseURL   func(*http.Request) string
-	protected bool
+	protected func() bool
 	logger    *slog.Logger
 
 	misses  *missCounter
@@ -53,8 +53,8 @@ type Page struct {
 	advice  advice
 }
 
-// New returns the page. Protected says that clients need a token.
-func New(catalog *store.Catalog, stats func() cache.Stats, baseURL func(*http.Request) string, protected bool, logger *slog.Logger) *Page {
+// New returns the page. Protected says whether clients need a token.
+func New(catalog *store.Catalog, stats func() cache.Stats, baseURL func(*http.Request) string, protected func() bool, logger *slog.Logger) *Page {
 	return &Page{catalog: catalog, stats: stats, baseURL: baseURL, protected: protected, logger: logger, misses: newMissCounter(), turn: make(chan struct{}, 1)}
 }
 
@@ -103,7 +103,7 @@ func (p *Page) serve(w http.ResponseWriter, r *http.Request, contentType string,
 	defer cancel()
 	base := p.baseURL(r)
 	v := &view{
-		URL: base, Setup: setupFor(base), Cache: p.stats(), Protected: p.protected,
+		URL: base, Setup: setupFor(base), Cache: p.stats(), Protected: p.protected(),
 		Publications: []store.Publication{}, Files: []file{}, Misses: []miss{},
 		Asked: "?" + r.URL.Query().Encode(),
 	}

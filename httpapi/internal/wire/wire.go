@@ -14,6 +14,7 @@ import (
 // The routes of the publishing API.
 const (
 	LookupPath       = "/api/v1/lookup"
+	PermitPath       = "/api/v1/permit" // its messages are those of package permit
 	FilesPath        = "/api/v1/files"
 	PublicationsPath = "/api/v1/publications"
 )
