@@ -217,7 +217,7 @@ func TestTokenSignedWithAnotherKey(t *testing.T) {
 	s.wantStatus(lookUp(issuer.Token(nil)), 503)
 	issuer.Down.Store(false)
 	s.wantStatus(lookUp(issuer.Token(nil)), 200)
-	testenv.Eventually(t, "the old key to be refused", func() bool { return lookUp(old).StatusCode == 401 })
+	testenv.Eventually(t, "the old key to be refused", func() bool { return lookUp(old).StatusCode == http.StatusUnauthorized })
 }
 
 func TestAccessFileIsFollowed(t *testing.T) {

@@ -54,7 +54,7 @@ func (s *testServer) record(client string, record store.Record) reply {
 
 func (s *testServer) wantRefusal(r reply, right string) {
 	s.t.Helper()
-	if r.StatusCode != 403 || !strings.Contains(string(r.body), `the right "`+right+`"`) {
+	if r.StatusCode != http.StatusForbidden || !strings.Contains(string(r.body), `the right "`+right+`"`) {
 		s.t.Errorf("%s: %d %.300q, want a 403 that names %s", r.Request.URL.Opaque, r.StatusCode, r.body, right)
 	}
 }
