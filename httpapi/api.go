@@ -35,7 +35,7 @@ func (s *Server) serveLookup(x *exchange, r *http.Request) {
 			info, err := s.catalog.Describe(r.Context(), key)
 			if err == nil {
 				stored.Files = append(stored.Files, store.Entry{Key: key, Size: info.Size, SHA256: info.SHA256})
-			} else if !errors.Is(err, store.ErrNotFound) && !errors.Is(err, store.ErrDamaged) {
+			} else if !errors.Is(err, store.ErrNotFound) && !errors.Is(err, store.ErrDamaged) && !errors.Is(err, store.ErrArchived) {
 				return 0, serverError{err}
 			}
 		}
@@ -119,6 +119,8 @@ func (s *Server) receiveFile(x *exchange, r *http.Request) {
 		}
 		if errors.Is(err, indexer.ErrWrongKey) {
 			return err
+		} else if errors.Is(err, store.ErrArchived) {
+			return fmt.Errorf("the stored file: %w", store.ErrArchived) // the whole error names the bucket
 		} else if err != nil {
 			return serverError{err}
 		}

@@ -7,8 +7,10 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 
+	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/internal/panics"
 	"github.com/symindex/symindex/internal/printable"
 )
@@ -40,7 +42,13 @@ func (x *exchange) cutByServer(r *http.Request) bool {
 	return !ok || socket.Op != "write" && socket.Op != "readfrom" && socket.Op != "writev"
 }
 
-// observe counts a finished request and logs it. A failure is always logged, and so is a publisher's request.
+// isWrite reports whether a known client wrote, or was refused something, on a route that publishes.
+func (x *exchange) isWrite(r *http.Request) bool {
+	asksOnly := r.Method == http.MethodPost && !strings.HasSuffix(x.path, wire.PublicationsPath)
+	return x.publisher != nil && (!asksOnly || x.err != nil)
+}
+
+// observe counts a finished request and logs it. A failure is always logged, and so is a write.
 func (s *Server) observe(x *exchange, r *http.Request) {
 	if x.status == 0 {
 		x.status = http.StatusOK
@@ -53,7 +61,7 @@ func (s *Server) observe(x *exchange, r *http.Request) {
 	switch {
 	case x.result() == resultUnavailable || x.cutByServer(r):
 		level = slog.LevelError
-	case handler == nil && x.publisher == nil, x.protocol == protocolOperations:
+	case handler == nil && !x.isWrite(r), x.protocol == protocolOperations:
 		return
 	}
 	if handler == nil {

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -172,7 +174,7 @@ func TestAddIsRefusedBeforeItUploads(t *testing.T) {
 			build := testenv.Must(indexer.Scan(t.Context(), []string{c.path, testenv.Fixture("build/windows")}, indexer.ScanOptions{}))
 			defer build.Close()
 			report, err := indexer.Publish(t.Context(), build, client, c.opts)
-			if err == nil || !strings.Contains(err.Error(), c.right) || sent.Load() > 0 || len(report.Publications) > 0 {
+			if err == nil || !strings.Contains(fmt.Sprint(err, report.Failed), c.right) || sent.Load() > 0 || len(report.Publications) > 0 {
 				t.Errorf("error %v after %d uploads", err, sent.Load())
 			}
 			if c.right == `"overwrite"` && (len(report.Failed) != 1 || report.Failed[0].Path != c.path) {
@@ -255,4 +257,68 @@ func TestRecordThatGrowsProtectsItsNewKeys(t *testing.T) {
 	record.Files = []store.Entry{entryOf(symKey, first)}
 	s.wantStatus(s.record("release", record), 201)
 	s.wantRefusal(s.as("nightly", "PUT", files, second), "overwrite")
+}
+
+func TestAnotherNameForABuildIDGivesNoWayIn(t *testing.T) {
+	s := start(t, pipelines(t))
+	id, image := buildID("hello/elf"), fixture("build/linux/hello")
+	s.wantStatus(s.as("nightly", "PUT", "/upload/hello-nightly", image), 201)
+	release, _ := s.counted("release")
+	testenv.Must(publishTo(t, release, indexer.Policy{}, testenv.Fixture("build/linux")))
+	s.wantRefusal(s.as("nightly", "PUT", "/upload/hello-nightly?on-conflict=overwrite", append(slices.Clone(image), 0)), "overwrite")
+	s.wantFile("/buildid/"+id+"/executable", image)
+
+	alias := "_.debug/elf-buildid-sym-" + id + "/x"
+	s.wantStatus(s.as("nightly", "PUT", "/api/v1/files?key="+alias, fixture("build/linux/hello.debug")), 200)
+	other := fixture("odd/hello-zlib.debug")
+	s.wantRefusal(s.as("nightly", "PUT", "/api/v1/files?on-conflict=overwrite&key="+alias, other), "overwrite")
+
+	// Neither replacing nor removing that key touches the build's sources.
+	s.wantStatus(s.as("admin", "PUT", "/api/v1/files?on-conflict=overwrite&key="+alias, other), 200)
+	record := recordOf(entryOf(testenv.Must(keys.Parse(alias)), other))
+	s.wantStatus(s.record("admin", record), 201)
+	testenv.Must(s.catalog.Remove(t.Context(), []uuid.UUID{record.ID}, false))
+	s.wantFile("/buildid/"+id+"/source/src/hello.c", fixture("src/hello.c"))
+}
+
+func TestELFFileCannotHideAnotherClientsMachO(t *testing.T) {
+	s := start(t, pipelines(t))
+	macho := fixture("odd/macho-unstripped")
+	var report indexer.Report
+	check(t, json.Unmarshal(s.as("release", "PUT", "/upload/app", macho).body, &report))
+	id := report.Published[0].Key.BuildID()
+	elf := bytes.Replace(fixture("odd/id16"), keyOf("id16/").BuildID()[:16], id, 1)
+	s.wantRefusal(s.as("nightly", "PUT", "/upload/app", elf), "overwrite")
+	s.wantFile(fmt.Sprintf("/buildid/%x/executable", id), macho)
+}
+
+func TestSourcesOfOnesOwnPinnedBuild(t *testing.T) {
+	s := start(t, pipelines(t))
+	var report indexer.Report
+	check(t, json.Unmarshal(s.as("nightly", "PUT", "/upload/hello.debug", fixture("odd/hello-llvm.debug")).body, &report))
+	check(t, s.catalog.SetPinned(t.Context(), report.Publications[0].ID, true))
+	nightly, _ := s.counted("nightly")
+	if report, err := publishTo(t, nightly, indexer.Policy{}, testenv.Fixture("odd/hello-llvm.debug")); err == nil || !strings.Contains(fmt.Sprint(report.Failed), `right "pin"`) {
+		t.Errorf("error %v and failures %v", err, report.Failed)
+	}
+}
+
+func TestTreeThatAnotherHasMovedIn(t *testing.T) {
+	tree, key := t.TempDir(), keyOf("greeter.pdb")
+	for name, content := range map[string]string{
+		key.String():          string(fixture("build/dotnet/Greeter.pdb")),
+		"000Admin/server.txt": `0000000001,add,file,09/06/2016,12:00:00,"old","1","",`,
+		"000Admin/0000000001": `"` + key.Name() + `\` + key.ID() + `","C:\Greeter.pdb"`,
+	} {
+		check(t, os.MkdirAll(filepath.Dir(filepath.Join(tree, name)), 0o777))
+		check(t, os.WriteFile(filepath.Join(tree, name), []byte(content), 0o666))
+	}
+	s := start(t, pipelines(t))
+	if product := s.add(indexer.Policy{}, tree).Publications[0].Product; product != "old" {
+		t.Fatalf("the transaction has the product %q", product)
+	}
+	nightly, _ := s.counted("nightly")
+	if p := testenv.Must(publishTo(t, nightly, indexer.Policy{}, tree)).Publications; len(p) != 1 || p[0].Product == "old" || p[0].Keys != 2 { // the PDB and its source
+		t.Errorf("got %+v", p)
+	}
 }

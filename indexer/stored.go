@@ -2,8 +2,10 @@ package indexer
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/symindex/symindex/indexer/internal/content"
+	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -25,4 +27,19 @@ func CheckStored(ctx context.Context, r store.Reader, key keys.Key) error {
 	}
 	defer file.Close()
 	return file.CheckKey(ctx, key)
+}
+
+// ProveStored is [CheckStored] for a file that nobody vouches for: it fails with
+// [ErrWrongKey] unless the bytes give the key. That rules out the keys that only a
+// file's neighbours give, such as those of source maps and .NET's helpers.
+func ProveStored(ctx context.Context, r store.Reader, key keys.Key) error {
+	if key.Kind() == keys.KindOther && !identify.CouldBeOwn(key) {
+		return fmt.Errorf("%w: no file's bytes give such a key", ErrWrongKey)
+	}
+	file, err := content.Stored(ctx, r, key)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return file.ProveKey(ctx, key)
 }

@@ -97,6 +97,9 @@ func (c *Catalog) Describe(ctx context.Context, key keys.Key) (Info, error) {
 // entry's bytes, and can open them: comparing is much faster than hashing.
 func (c *Catalog) DescribeLike(ctx context.Context, like Entry, open func() (io.ReadCloser, error)) (Info, error) {
 	info, err := c.store.Stat(ctx, like.Key.Path())
+	if info.Archived {
+		return Info{}, fmt.Errorf("%s: %w", like.Key, ErrArchived)
+	}
 	if err != nil || !info.SHA256.IsZero() {
 		return info, err
 	}
@@ -169,6 +172,9 @@ func (c *Catalog) write(ctx context.Context, key keys.Key, digest Digest, when C
 	if err := c.mark(ctx); err != nil {
 		return Info{}, err
 	}
+	if err := c.checkHiding(ctx, key); err != nil {
+		return Info{}, err
+	}
 	if !when.Absent {
 		if err := c.checkReplacingOne(ctx, key); err != nil {
 			return Info{}, err
@@ -178,7 +184,7 @@ func (c *Catalog) write(ctx context.Context, key keys.Key, digest Digest, when C
 		}
 		write = c.withOldBytesKept(ctx, key, digest, write)
 	}
-	if !when.Absent && key.IsSymbols() && !digest.IsZero() {
+	if !when.Absent && hasSourceList(key) && !digest.IsZero() {
 		write = c.withSourcesMarked(ctx, key, digest, write)
 	}
 	info, err := write()

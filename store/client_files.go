@@ -1,10 +1,13 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/internal/spool"
@@ -46,6 +49,28 @@ func (c *Catalog) checkReplacingOne(ctx context.Context, key keys.Key) error {
 	return refusals[key.Path()]
 }
 
+// checkHiding counts a new ELF file as a replacement of the Mach-O file whose UUID is its
+// build id. debuginfod's clients do not say which they mean, and get the ELF file.
+func (c *Catalog) checkHiding(ctx context.Context, key keys.Key) error {
+	const uuidSize = len(uuid.UUID{})
+	id, kind := key.BuildID(), key.Kind()
+	if !c.isRestricted() || kind != keys.KindELF && kind != keys.KindELFSymbols || len(id) < uuidSize || len(bytes.TrimRight(id, "\x00")) > uuidSize {
+		return nil
+	}
+	hidden := keys.MachOSymbols(uuid.UUID(id))
+	name := hidden.Path()
+	if kind == keys.KindELF {
+		hidden, _ = keys.MachO("_", uuid.UUID(id)) // the name is valid
+		name = imagesPrefix + hidden.ID()
+	}
+	if _, err := c.store.Stat(ctx, name); errors.Is(err, ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return c.checkReplacingOne(ctx, hidden)
+}
+
 // confirmReplacement checks a replacement again now that it is made, and undoes it
 // from the copy in the trash if a publication has named the key meanwhile. One that is
 // recorded still later sees the new bytes and their note; see [Catalog.hasAll].
@@ -80,6 +105,17 @@ func (c *Catalog) CheckSources(ctx context.Context, symbols Entry, sources []Sou
 			return err
 		}
 	}
+	// Most often they are all listed, and then no record has to be looked at.
+	unlisted := false
+	err := splitSourceLists(record.sourceEntries(), record.memory, func(symbols Entry, lines *spool.Buffer) error {
+		defer lines.Close()
+		path, err := c.firstUnlisted(ctx, symbols.Key, lines)
+		unlisted = path != ""
+		return err
+	})
+	if err != nil || !unlisted {
+		return err
+	}
 	return c.checkSourceLists(ctx, record)
 }
 
@@ -87,8 +123,12 @@ func (c *Catalog) checkSourceLists(ctx context.Context, record *sortedRecord) er
 	if !c.isRestricted() || !record.hasSources {
 		return nil
 	}
+	pins, err := listAll(ctx, c.store, pinsPrefix)
+	if err != nil {
+		return err
+	}
 	others := map[string]Publication{}
-	err := record.files.EachBatch(func(entries []Entry) error {
+	err = record.files.EachBatch(func(entries []Entry) error {
 		var symbols []keys.Key
 		for _, entry := range entries {
 			if entry.Key.IsSymbols() {
@@ -96,7 +136,8 @@ func (c *Catalog) checkSourceLists(ctx context.Context, record *sortedRecord) er
 			}
 		}
 		return c.eachNaming(ctx, symbols, func(p Publication, key keys.Key) {
-			if !c.client.Owns(p.Publisher) {
+			_, pinned := pins[p.ID.String()]
+			if _, found := others[key.Path()]; !c.client.Owns(p.Publisher) || pinned && !found && !c.client.Has(rights.Pin) {
 				others[key.Path()] = p
 			}
 		})
@@ -114,7 +155,11 @@ func (c *Catalog) checkSourceLists(ctx context.Context, record *sortedRecord) er
 		if err != nil || path == "" {
 			return err
 		}
-		return c.client.Need(rights.Overwrite, fmt.Sprintf("the source %.200q would also answer for %s in %s", path, symbols.Key, describeOwner(other)))
+		needed := rights.Overwrite
+		if c.client.Owns(other.Publisher) {
+			needed = rights.Pin
+		}
+		return c.client.Need(needed, fmt.Sprintf("the source %.200q would also answer for %s in %s", path, symbols.Key, describeOwner(other)))
 	})
 }
 

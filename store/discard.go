@@ -13,7 +13,7 @@ import (
 
 // objectsOf returns a key's file and, for symbols, their source list.
 func objectsOf(key keys.Key) []string {
-	if key.IsSymbols() {
+	if hasSourceList(key) {
 		return []string{key.Path(), sourcesPrefix + key.ID()}
 	}
 	return []string{key.Path()}
@@ -27,7 +27,7 @@ func (r *removal) discard(ctx context.Context, beat *heartbeat) error {
 	if err := r.relinkImages(ctx); err != nil {
 		return err
 	}
-	r.stuck = map[keys.Key]error{}
+	r.stuck, r.failures = map[keys.Key]error{}, 0
 	return inParallel(ctx, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
 		if r.refs.named[key.Path()] {
 			return nil
@@ -73,7 +73,10 @@ const maxStuck = 100
 func (r *removal) passOver(ctx context.Context, key keys.Key, err error) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if ctx.Err() != nil || errors.Is(err, errLapsed) || len(r.stuck) >= maxStuck {
+	if !errors.Is(err, ErrArchived) {
+		r.failures++
+	}
+	if ctx.Err() != nil || errors.Is(err, errLapsed) || r.failures > maxStuck {
 		return err
 	}
 	r.stuck[key] = fmt.Errorf("%s stays until the next removal: %w", key, err)

@@ -4,10 +4,9 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"errors"
-	"fmt"
 	"io"
 
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/internal/spool"
 )
 
@@ -16,13 +15,8 @@ import (
 const maxRewrites = 100
 
 // untilUnchanged repeats a read, change and conditional write.
-func untilUnchanged(name string, rewrite func() error) error {
-	for range maxRewrites {
-		if err := rewrite(); !errors.Is(err, ErrChanged) {
-			return err
-		}
-	}
-	return fmt.Errorf("%s: other writers keep changing it", name)
+func untilUnchanged(ctx context.Context, name string, write func() error) error {
+	return rewrite.Until(ctx, name, maxRewrites, write)
 }
 
 // A document is a record or a source list on its way to the store. It may be

@@ -11,8 +11,8 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/symindex/symindex/internal/lru"
 	"github.com/symindex/symindex/keys"
-	"github.com/symindex/symindex/store/internal/lru"
 )
 
 // keyIndexBytes is room for about four million keys. Records past that are read anew each time.
@@ -40,7 +40,14 @@ func newKeyIndex() *keyIndex {
 	return &keyIndex{seed: maphash.MakeSeed(), records: lru.New[uuid.UUID, indexedRecord](keyIndexBytes, nil)}
 }
 
-func (x *keyIndex) hash(key keys.Key) uint64 { return maphash.String(x.seed, key.Path()) }
+// hash makes the ELF or Mach-O keys with one id equal, whatever their names: they share
+// a source list or a look-up, so each can change what the other's clients get.
+func (x *keyIndex) hash(key keys.Key) uint64 {
+	if key.IsSymbols() || isImage(key) {
+		return maphash.String(x.seed, key.ID())
+	}
+	return maphash.String(x.seed, key.Path())
+}
 
 // record returns the given version of a record, or a later one.
 func (x *keyIndex) record(ctx context.Context, r Reader, id uuid.UUID, version string) (indexedRecord, error) {

@@ -18,7 +18,7 @@ import (
 func (c *Catalog) writeRecord(ctx context.Context, record *sortedRecord) error {
 	name := publicationName(record.ID)
 	exists := false
-	err := untilUnchanged(name, func() error {
+	err := untilUnchanged(ctx, name, func() error {
 		if exists {
 			err := c.extendRecord(ctx, record)
 			if !errors.Is(err, ErrNotFound) {

@@ -27,8 +27,25 @@ type removal struct {
 	until     time.Time       // when its bin is freed; zero if that is at once
 	warnings  []string
 
-	mu    sync.Mutex
-	stuck map[keys.Key]error
+	own map[string]bool // the key paths of the selected publications
+
+	mu       sync.Mutex
+	stuck    map[keys.Key]error
+	failures int // those of stuck that are not archived
+}
+
+// An outcome is a Removal, with the files that could not be moved.
+type outcome struct {
+	Removal
+	stuck []error
+	// parked are archived files that an earlier removal left. They may stay for
+	// months, and must not make every removal until then a failure.
+	parked []error
+}
+
+// A versioned store may keep what is deleted from it, as package s3's does.
+type versioned interface {
+	KeepsVersions(ctx context.Context) bool
 }
 
 // remove also returns a result with the error that names files which could not be moved.
@@ -38,15 +55,25 @@ func (c *Catalog) remove(ctx context.Context, selected []Publication, dryRun boo
 		return Removal{}, err
 	}
 	result, err := c.runRemoval(ctx, selected, dryRun)
+	if err != nil {
+		return result.Removal, err
+	}
 	result.FreedNow += expired
-	return result, err
+	for _, parked := range result.parked {
+		result.Warnings = append(result.Warnings, parked.Error())
+	}
+	if v, ok := c.store.(versioned); ok && result.FreedNow+result.FreedLater > 0 && v.KeepsVersions(ctx) {
+		result.Warnings = append(result.Warnings, "the bucket is versioned, so old versions of what is removed stay billed "+
+			"until a lifecycle rule (NoncurrentVersionExpiration) deletes them")
+	}
+	return result.Removal, errors.Join(result.stuck...)
 }
 
 // runRemoval frees no earlier trash. With nothing selected, it finishes dead removals.
-func (c *Catalog) runRemoval(ctx context.Context, selected []Publication, dryRun bool) (Removal, error) {
+func (c *Catalog) runRemoval(ctx context.Context, selected []Publication, dryRun bool) (outcome, error) {
 	r := &removal{Catalog: c, plan: &removalPlan{id: uuid.NewString()}}
 	if err := r.prepare(ctx, selected, dryRun); err != nil {
-		return Removal{}, err
+		return outcome{}, err
 	}
 	if len(selected) == 0 && len(r.inherited) == 0 {
 		if dryRun {
@@ -68,13 +95,13 @@ func (c *Catalog) runRemoval(ctx context.Context, selected []Publication, dryRun
 		r.refs.ignore[p.ID] = true
 	}
 	if err := r.refs.update(ctx, c); err != nil {
-		return Removal{}, err
+		return outcome{}, err
 	}
 	if short && c.trashAge > 0 {
 		r.warnings = append(r.warnings, "under a tenth of the disk is free, so nothing is kept in the trash")
 	} else if !short {
 		if err := r.outlastEarlierRemovals(ctx); err != nil {
-			return Removal{}, err
+			return outcome{}, err
 		}
 	}
 	if dryRun {
@@ -84,14 +111,14 @@ func (c *Catalog) runRemoval(ctx context.Context, selected []Publication, dryRun
 
 	beat, err := c.announce(ctx, r.plan)
 	if err != nil {
-		return Removal{}, err
+		return outcome{}, err
 	}
 	selected, err = r.run(ctx, selected, beat)
 	beat.stop()
 	if err != nil {
-		return Removal{}, err
+		return outcome{}, err
 	}
-	return r.result(selected), errors.Join(append(slices.Collect(maps.Values(r.stuck)), c.sweep(ctx))...)
+	return r.result(selected), c.sweep(ctx)
 }
 
 // outlastEarlierRemovals keeps the bin for as long as a publication in the trash needs
@@ -136,6 +163,7 @@ func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bo
 	}
 	var mu sync.Mutex
 	candidates := map[string]keys.Key{}
+	r.own = map[string]bool{}
 	for _, plan := range r.inherited {
 		for _, key := range plan.Keys {
 			candidates[key.Path()] = key
@@ -148,7 +176,7 @@ func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bo
 		_, err := ReadPublication(ctx, r.store, id, func(_ Publication, entry Entry) bool {
 			mu.Lock()
 			defer mu.Unlock()
-			candidates[entry.Key.Path()] = entry.Key
+			candidates[entry.Key.Path()], r.own[entry.Key.Path()] = entry.Key, true
 			return true
 		})
 		if errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamagedRecord) {
@@ -258,11 +286,16 @@ func (r *removal) choose(ctx context.Context) error {
 	})
 }
 
-func (r *removal) result(selected []Publication) Removal {
-	result := Removal{Publications: selected, Warnings: r.warnings}
+func (r *removal) result(selected []Publication) outcome {
+	result := outcome{Removal: Removal{Publications: selected, Warnings: r.warnings}}
 	var taken []Info
 	for _, key := range r.plan.Keys {
-		if info, ok := r.doomed[key.Path()]; ok && r.stuck[key] == nil {
+		switch info, doomed := r.doomed[key.Path()]; {
+		case errors.Is(r.stuck[key], ErrArchived) && !r.own[key.Path()]:
+			result.parked = append(result.parked, r.stuck[key])
+		case r.stuck[key] != nil:
+			result.stuck = append(result.stuck, r.stuck[key])
+		case doomed:
 			result.Keys, taken = append(result.Keys, key), append(taken, info)
 		}
 	}

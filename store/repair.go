@@ -48,6 +48,23 @@ func (v *verifier) mendFile(ctx context.Context, file brokenFile) error {
 	return nil
 }
 
+// prove describes a file that may be adopted. Another tool's object may be huge, so
+// it is hashed last.
+func (v *verifier) prove(ctx context.Context, key keys.Key) (Info, error) {
+	before, err := v.store.Stat(ctx, key.Path())
+	if err == nil {
+		err = v.Adopt(ctx, key)
+	}
+	if err != nil {
+		return Info{}, err
+	}
+	info, err := v.Describe(ctx, key)
+	if err == nil && info.Version != before.Version {
+		err = ErrChanged
+	}
+	return info, err
+}
+
 // checkUnrecorded reports the files that no publication names. A repair never
 // deletes one: it records those that are sound, pinned, since nobody has said
 // how long they are needed.
@@ -63,10 +80,7 @@ func (v *verifier) checkUnrecorded(ctx context.Context) error {
 		case key.Path() != name:
 			problem.Detail = "not in lower case, so it may not be served; add the file to publish it"
 		case v.Repair && v.Adopt != nil && !v.damaged:
-			info, err := v.Describe(ctx, key)
-			if err == nil {
-				err = v.Adopt(ctx, key)
-			}
+			info, err := v.prove(ctx, key)
 			if err != nil {
 				problem.Detail += "; left alone: " + err.Error()
 				break

@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/keys"
 )
 
@@ -65,7 +66,7 @@ func (c *Catalog) Restore(ctx context.Context, id uuid.UUID) (Restoration, error
 	}
 	r.result = Restoration{r.record.Summary(), []keys.Key{}, []keys.Key{}, []keys.Key{}}
 	const attempts = 5 // a prune may take a file again before the record is there
-	for range attempts {
+	for attempt := 1; attempt <= attempts; attempt++ {
 		if err := r.putFilesBack(ctx); err != nil {
 			return Restoration{}, err
 		}
@@ -74,6 +75,9 @@ func (c *Catalog) Restore(ctx context.Context, id uuid.UUID) (Restoration, error
 			return Restoration{}, err
 		} else if len(lost) == 0 {
 			return r.result, r.finish(ctx)
+		}
+		if err := rewrite.Pause(ctx, attempt); err != nil {
+			return Restoration{}, err
 		}
 	}
 	return Restoration{}, fmt.Errorf("publication %s: other writers keep changing its files", id)
@@ -244,7 +248,7 @@ func (r *restoration) finish(ctx context.Context) error {
 	}
 	plans, err := r.readPlans(ctx)
 	if err == nil && slices.ContainsFunc(plans, removes(r.id)) {
-		_, err = r.runRemoval(ctx, nil, false)
+		_, err = r.runRemoval(ctx, nil, false) // files that stay are no concern of this publication
 	}
 	return err
 }

@@ -27,6 +27,12 @@ type Source struct {
 	Key  keys.Key `json:"key"`
 }
 
+// hasSourceList reports whether a key is the one that debuggers ask for a build's
+// symbols. Another name with the same id must not touch their list.
+func hasSourceList(key keys.Key) bool {
+	return key.IsSymbols() && key.Name() == key.File() && (key.Name() == "_.debug" || key.Name() == "_.dwarf")
+}
+
 // cleanSourcePath makes the spellings of a path equal. Clients keep "..", "."
 // and "//", and put a slash before a relative path.
 func cleanSourcePath(p string) string {

@@ -86,7 +86,7 @@ func (c *Catalog) rewriteSources(ctx context.Context, symbols keys.Key, memory i
 }
 
 func (c *Catalog) rewrite(ctx context.Context, name string, memory int, edit func(out io.Writer, stored io.Reader) (changed bool, err error)) error {
-	return untilUnchanged(name, func() error {
+	return untilUnchanged(ctx, name, func() error {
 		stored, when, err := c.openOrEmpty(ctx, name)
 		if err != nil {
 			return err

@@ -6,6 +6,8 @@ import (
 	"io"
 	"iter"
 	"time"
+
+	"github.com/symindex/symindex/internal/rewrite"
 )
 
 var (
@@ -15,7 +17,15 @@ var (
 
 	// ErrChanged means that a conditional write found something other than
 	// what it expected, and wrote nothing.
-	ErrChanged = errors.New("changed by another writer")
+	ErrChanged = rewrite.ErrChanged
+
+	// ErrNoConditions means that a service refuses conditional writes, so that
+	// nothing can be published there.
+	ErrNoConditions = errors.New("the service does not support conditional writes (If-None-Match and If-Match), which symindex needs to publish safely")
+
+	// ErrArchived means that an object is in cold storage, where it can be neither
+	// read nor copied.
+	ErrArchived = errors.New("it is archived, and cannot be read until it is restored in the bucket")
 )
 
 // A Reader reads objects. A name is a key's Path or starts with ".symindex/".
@@ -77,7 +87,8 @@ type Info struct {
 	SHA256     Digest // of the original bytes; zero where the store does not keep it
 	Version    string // differs when the content does; printable ASCII without quotes
 	ModTime    time.Time
-	Links      int // how many names share these stored bytes; zero where none can
+	Links      int  // how many names share these stored bytes; zero where none can
+	Archived   bool // only from Stat: opening it would fail with ErrArchived
 }
 
 // PutOptions says what is written and when.

@@ -106,7 +106,7 @@ func (c *Catalog) binnedRecords(ctx context.Context) (all []binnedRecord, err er
 
 // copyTo copies an object if there is one.
 func (c *Catalog) copyTo(ctx context.Context, from, to string, when Condition) error {
-	return untilUnchanged(from, func() error {
+	return untilUnchanged(ctx, from, func() error {
 		info, err := c.store.Stat(ctx, from)
 		if errors.Is(err, ErrNotFound) {
 			return nil

@@ -149,16 +149,20 @@ func (v *verifier) checkInterrupted(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	repaired := false
+	repaired, detail := false, "a remove or prune did not finish"
 	if v.Repair && len(plans) > 0 {
-		_, err := v.runRemoval(ctx, nil, false)
-		repaired = err == nil
-		if !repaired && !errors.Is(err, ErrDamagedRecord) {
+		finished, err := v.runRemoval(ctx, nil, false)
+		if err != nil && !errors.Is(err, ErrDamagedRecord) {
 			return err
+		}
+		left := slices.Concat(finished.stuck, finished.parked)
+		repaired = err == nil && len(left) == 0
+		for _, file := range left {
+			detail += "; " + file.Error()
 		}
 	}
 	for _, plan := range plans {
-		v.report(Problem{ProblemRemoval, planName(plan.id), "a remove or prune did not finish", repaired})
+		v.report(Problem{ProblemRemoval, planName(plan.id), detail, repaired})
 	}
 	return nil
 }

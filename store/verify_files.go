@@ -53,6 +53,9 @@ func (v *verifier) checkFile(ctx context.Context, r recorded) (Info, *brokenFile
 				return info, nil, err
 			}
 			problem.Detail = fmt.Sprintf("%d bytes with SHA-256 %s; publication %s has %d bytes with %s", info.Size, info.SHA256, s.by, s.Size, s.SHA256)
+			if i := slices.IndexFunc(r, func(other statement) bool { return other.SHA256 == info.SHA256 }); i >= 0 {
+				problem.Detail += fmt.Sprintf("; publication %s has the stored bytes, so this may be a conflict that the store let through", r[i].by)
+			}
 		}
 		// A removal may have taken the publication since we read the records.
 		if _, err := v.store.Stat(ctx, publicationName(s.by)); !errors.Is(err, ErrNotFound) {
@@ -70,7 +73,9 @@ func (v *verifier) passOver(ctx context.Context, name string, err error) error {
 	v.report(Problem{Kind: ProblemUnreadable, Name: name, Detail: err.Error()})
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.unreadable++
+	if !errors.Is(err, ErrArchived) {
+		v.unreadable++
+	}
 	if ctx.Err() != nil || v.unreadable > maxUnreadable {
 		return err
 	}
@@ -82,7 +87,7 @@ func (v *verifier) checkQuickly(ctx context.Context, s statement) error {
 	v.mu.Lock()
 	v.result.Keys++
 	v.mu.Unlock()
-	if info, err := v.store.Stat(ctx, s.Key.Path()); err == nil && info.Size == s.Size {
+	if info, err := v.store.Stat(ctx, s.Key.Path()); err == nil && info.Size == s.Size && !info.Archived {
 		return nil
 	}
 	_, broken, err := v.checkFile(ctx, recorded{s})

@@ -49,7 +49,9 @@ func addCommand() *cobra.Command {
 		if err := scan.validate(); err != nil {
 			return err
 		}
-		target, done, err := locationOf(cmd).target(cmd.Context(), opts.DryRun)
+		at := locationOf(cmd)
+		at.service.held = true
+		target, done, err := at.target(cmd.Context(), opts.DryRun)
 		if err != nil {
 			return err
 		}
@@ -58,6 +60,7 @@ func addCommand() *cobra.Command {
 		if report == nil {
 			return err
 		}
+		report.Warnings = append(report.Warnings, at.service.notices...)
 		err = strict(report.Warnings, printTrouble(report.Warnings, report.Failed, err))
 		if *asJSON {
 			return errors.Join(printJSON(report), err)

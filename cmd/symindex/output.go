@@ -42,7 +42,7 @@ func strictFlag(cmd *cobra.Command) func(warnings []indexer.Notice, err error) e
 	strict := cmd.Flags().Bool("strict", false, "exit 1 after any warning")
 	withVariables(cmd.Flags(), "strict")
 	return func(warnings []indexer.Notice, err error) error {
-		count := len(warnings) + len(environmentWarnings(cmd.Root()))
+		count := len(warnings)
 		if storeWarning(cmd) != "" {
 			count++
 		}

@@ -64,6 +64,7 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	if err != nil {
 		return err
 	}
+	at.service.logger = f.server.Logger
 	at.quiet, f.server.Trash = f.logFormat == "json", at.trash
 	catalog, err := at.catalog(ctx, f.intent(at))
 	if err != nil {

@@ -3,8 +3,10 @@ package main
 import (
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -52,8 +54,8 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.redirect, "redirect", false, "answer large files on S3 with presigned URLs")
 	flags.Var((*size)(&f.server.RedirectAbove), "redirect-above", "the size from which --redirect applies")
 
-	flags.StringArrayVar(&f.upstreams, "upstream", nil, "on a miss ask this SSQP or debuginfod+ `URL` (repeatable, in order)")
-	flags.StringArrayVar(&f.server.Upstreams.Private, "private", nil, "never ask upstreams for names that match this `GLOB` (repeatable)")
+	flags.StringArrayVar(&f.upstreams, "upstream", nil, "on a miss ask this SSQP or debuginfod+ `URL`, or the symstore.exe tree in this folder or s3:// bucket (repeatable, in order)")
+	flags.StringArrayVar(&f.server.Upstreams.Private, "private", nil, "never ask upstream servers for names that match this `GLOB` (repeatable)")
 	flags.DurationVar(&f.server.Upstreams.MissFor, "upstream-misses", 10*time.Minute, "how long an upstream's miss is remembered")
 	flags.DurationVar(&f.upstreamTimeout, "upstream-timeout", 30*time.Second, "how long an upstream may be silent")
 
@@ -130,13 +132,37 @@ func (f *serveFlags) resolveUpstreams(cmd *cobra.Command) error {
 		if hasCredentials(address) && cmd.Flags().Changed("upstream") {
 			return usagef("an upstream URL with credentials goes in SYMINDEX_UPSTREAM, where other users cannot read it")
 		}
-		server, err := upstream.New(address, upstream.Options{Timeout: f.upstreamTimeout})
+		server, err := f.openUpstream(cmd, address)
 		if err != nil {
-			return usagef("--upstream: %w", err)
+			return err
 		}
 		f.server.Upstreams.Servers = append(f.server.Upstreams.Servers, server)
 	}
 	return nil
+}
+
+func (f *serveFlags) openUpstream(cmd *cobra.Command, address string) (server *upstream.Server, err error) {
+	at := locationOf(cmd)
+	at.address = address
+	switch {
+	case at.scheme() == "s3":
+		bucket, err := at.bucket(cmd.Context(), toRead)
+		if err != nil {
+			return nil, fmt.Errorf("--upstream: %w", err)
+		}
+		return indexer.BucketUpstream(address, bucket, f.upstreamTimeout), nil
+	case at.dir() != "" && !mistypedURL.MatchString(address):
+		server, err = indexer.FolderUpstream(address, f.upstreamTimeout)
+		if err != nil && strings.Contains(address, "@") { // it may be a URL with a password, and without a scheme
+			err = errors.New("there is no such folder")
+		}
+	default:
+		server, err = upstream.New(address, upstream.Options{Timeout: f.upstreamTimeout})
+	}
+	if err != nil {
+		return nil, usagef("--upstream takes an http(s):// URL, a folder or s3://bucket/prefix: %w", err)
+	}
+	return server, nil
 }
 
 func (f *serveFlags) tlsConfig() (*tls.Config, error) {

@@ -31,6 +31,7 @@ type location struct {
 	mustExist   bool
 	audience    string
 	warning     string
+	service     *serviceWarnings
 	quiet       bool // standard error holds only JSON
 	trash       time.Duration
 }
@@ -41,7 +42,8 @@ func addStoreFlags(root *cobra.Command) {
 	flags.Bool("s3-virtual-host", false, "address a custom S3 endpoint as BUCKET.HOST, not HOST/BUCKET")
 	flags.Bool("must-exist", false, "refuse to make a new store")
 	flags.String("audience", "symindex", "the audience of the OIDC token that a GitHub Actions job shows to a server")
-	withVariables(flags, "store", "s3-virtual-host", "must-exist", "audience")
+	flags.Bool("s3-single-writer", false, "only one process writes at a time, so do not warn if the service ignores conditions")
+	withVariables(flags, "store", "s3-virtual-host", "s3-single-writer", "must-exist", "audience")
 }
 
 // addTrashFlag is for the commands that remove or replace files.
@@ -65,6 +67,8 @@ func locationOf(cmd *cobra.Command) location {
 	mustExist, _ := cmd.Flags().GetBool("must-exist")
 	audience, _ := cmd.Flags().GetString("audience")
 	l := location{address: address, audience: audience, virtualHost: virtualHost, mustExist: mustExist, warning: storeWarning(cmd)}
+	l.service = new(serviceWarnings)
+	l.service.silenced, _ = cmd.Flags().GetBool("s3-single-writer")
 	if flag := cmd.Flags().Lookup("trash"); flag != nil {
 		l.trash = time.Duration(*flag.Value.(*age))
 	}
@@ -111,19 +115,33 @@ func (l location) open(ctx context.Context, intent intent) (store.Store, error) 
 	case l.isServer():
 		return nil, usagef("this command needs the store itself, a folder or s3://bucket/prefix, not a server's URL")
 	case l.scheme() == "s3":
-		return s3.Open(ctx, "s3"+l.address[len("s3"):], s3.Options{ReadOnly: intent == toRead, VirtualHost: l.virtualHost})
+		return l.bucket(ctx, intent)
 	case l.scheme() != "":
 		return nil, usagef("--store takes a folder, s3://bucket/prefix or an http(s):// URL, not %s://", l.scheme())
 	case mistypedURL.MatchString(l.address):
 		return nil, usagef("--store %s looks like a mistyped URL: write s3://bucket/prefix or https://host, or ./%[1]s for a folder", l.address)
 	}
 	if stat, err := os.Stat(filepath.Join(l.address, "000Admin")); err == nil && stat.IsDir() {
-		return nil, fmt.Errorf("%s is a symstore.exe tree: move it in with: symindex add %[1]s --store NEW_FOLDER", l.address)
+		return nil, fmt.Errorf("%s is a symstore.exe tree: serve it with: symindex serve --upstream %[1]s --store NEW_FOLDER, or move it in with: symindex add %[1]s --store NEW_FOLDER", l.address)
 	}
 	if intent == toFill && !l.mustExist {
 		return disk.Create(l.address)
 	}
 	return disk.Open(l.address)
+}
+
+func (l location) bucket(ctx context.Context, intent intent) (*s3.Store, error) {
+	return s3.Open(ctx, "s3"+l.address[len("s3"):], s3.Options{ReadOnly: intent == toRead, VirtualHost: l.virtualHost, Logger: l.service})
+}
+
+// refuseTree is for a bucket that has no store. Its files would answer with 404.
+func (l location) refuseTree(ctx context.Context, s store.Store) error {
+	isTree, err := indexer.HoldsSymstoreTree(ctx, s)
+	if isTree {
+		return fmt.Errorf("%s holds a symstore.exe tree, and no symindex store: serve it with: symindex serve --upstream %[1]s --store NEW_STORE, "+
+			"or copy it to a folder and move it in with: symindex add FOLDER --store NEW_STORE", l.address)
+	}
+	return err
 }
 
 func (l location) catalog(ctx context.Context, intent intent) (*store.Catalog, error) {
@@ -145,6 +163,8 @@ func (l location) catalog(ctx context.Context, intent intent) (*store.Catalog, e
 	where := l.address
 	if folder, ok := s.(*disk.Store); ok {
 		where = folder.Dir()
+	} else if err := l.refuseTree(ctx, s); err != nil {
+		return nil, err
 	}
 	if l.mustExist {
 		return nil, fmt.Errorf("there is no store at %s, and --must-exist is set", where)

@@ -36,7 +36,7 @@ func verifyCommand() *cobra.Command {
 		}
 		opts := store.VerifyOptions{
 			Repair: *repair, Quick: *quick,
-			Adopt: func(ctx context.Context, key keys.Key) error { return indexer.CheckStored(ctx, catalog.Store(), key) },
+			Adopt: func(ctx context.Context, key keys.Key) error { return indexer.ProveStored(ctx, catalog.Store(), key) },
 		}
 		if cmd.Flags().Changed("product") {
 			opts.Product = product

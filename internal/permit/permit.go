@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/google/uuid"
+
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -66,6 +68,10 @@ type Answer struct {
 
 	// Restricted says that offers can be refused, and so are worth making.
 	Restricted bool `json:"restricted"`
+
+	// Taken are the publications that another client has recorded, as happens with the
+	// transactions of a symstore.exe tree that is added twice.
+	Taken []uuid.UUID `json:"taken,omitempty"`
 
 	Refused []Objection `json:"refused,omitempty"`
 	Unclear []keys.Key  `json:"unclear,omitempty"` // offer these again, with profile and sources

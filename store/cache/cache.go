@@ -15,13 +15,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/symindex/symindex/internal/lru"
 	"github.com/symindex/symindex/internal/panics"
 	"github.com/symindex/symindex/internal/printable"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/cache/internal/disktier"
 	"github.com/symindex/symindex/store/cache/internal/download"
 	"github.com/symindex/symindex/store/cache/internal/memtier"
-	"github.com/symindex/symindex/store/internal/lru"
 )
 
 // ErrBusy means that MaxReads reads were under way for the whole of QueueFor.

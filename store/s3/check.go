@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -40,7 +41,8 @@ func (s *Store) check(ctx context.Context, opts Options) error {
 	// GetObject is tried on a real one.
 	needed := mayGet + " or " + mayList
 	if len(page.Contents) > 0 {
-		if err := s.touch(ctx, page.Contents[0].Key); denied(err) {
+		first, _ := s.nameBelow(page.Contents[0].Key, page.EncodingType) // a later listing reports a failure
+		if err := s.touch(ctx, s.key(cmp.Or(first, probeName))); denied(err) {
 			return s.explain(mayGet, err)
 		}
 		needed = mayList + " on the whole bucket, without which a missing file is a 403"

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go/encoding/httpbinding"
 
 	"github.com/symindex/symindex/internal/parallel"
@@ -20,14 +22,17 @@ const (
 	maxWholeCopy = 5_000_000_000
 )
 
-var errNoPartCopy = errors.New("the server cannot copy in parts")
+// errNoSuchCopy means that the service does not copy this object in this way.
+var errNoSuchCopy = errors.New("the service refuses this kind of copy")
 
-// Copy implements [store.Store]. It copies as a multipart upload, since servers
-// that honour a condition there ignore it on CopyObject. With a server that
-// cannot, the conditions are checked just before the copy, not atomically.
+// A copier is one way of copying the object from to the name in info.
+type copier func(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error)
+
+// Copy implements [store.Store]. It tries the ways of copying that suit the service and
+// the condition, and in the end downloads the object and uploads it again.
 func (s *Store) Copy(ctx context.Context, from store.Info, to string, when store.Condition) (store.Info, error) {
 	// An Info without a digest may come from List, which knows no metadata.
-	if from.SHA256.IsZero() || from.StoredSize == 0 || etag(from.Version) == nil {
+	if from.SHA256.IsZero() || from.StoredSize == 0 || !hasETag(from.Version) {
 		var err error
 		from, err = s.statVersion(ctx, from)
 		if err != nil {
@@ -37,16 +42,57 @@ func (s *Store) Copy(ctx context.Context, from store.Info, to string, when store
 	info := from
 	info.Name, info.ModTime = to, time.Time{}
 	if from.StoredSize == 0 { // a part cannot be empty
-		return s.putWhole(ctx, info, nil, when)
+		return s.putWhole(ctx, info, nil, store.Digest{}, when)
 	}
-	if !s.noPartCopy.Load() || from.StoredSize > maxWholeCopy {
-		copied, err := s.copyParts(ctx, from, info, when)
-		if !errors.Is(err, errNoPartCopy) || from.StoredSize > maxWholeCopy {
-			return copied, err
+	ways, err := s.waysToCopy(ctx, from.StoredSize, when)
+	if err != nil {
+		return store.Info{}, err
+	}
+	return untilKept(ctx, func() (store.Info, error) {
+		for _, way := range ways {
+			if copied, err := way(ctx, from, info, when); !errors.Is(err, errNoSuchCopy) {
+				return copied, err
+			}
 		}
-		s.noPartCopy.Store(true)
+		return s.relay(ctx, from, info, when)
+	})
+}
+
+// waysToCopy leaves out a way that would lose the guard of a condition, if another
+// keeps it. Services that honour one on a multipart upload ignore it on CopyObject.
+func (s *Store) waysToCopy(ctx context.Context, size int64, when store.Condition) ([]copier, error) {
+	if when == (store.Condition{}) {
+		return []copier{s.copyWhole, s.copyParts}, nil
 	}
-	return s.copyWhole(ctx, from, info, when)
+	inParts, err := s.partSupport(ctx)
+	if err != nil {
+		return nil, err
+	}
+	whole, _ := s.putSupport(ctx) // partSupport has made this test
+	switch {
+	case inParts == honoured:
+		return []copier{s.copyParts}, nil
+	case whole == honoured && size <= minPart:
+		return nil, nil
+	}
+	return []copier{s.copyWhole, s.copyParts}, nil
+}
+
+// relay sends the stored bytes through this process.
+func (s *Store) relay(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error) {
+	object, err := s.Open(ctx, from.Name)
+	if err != nil {
+		return store.Info{}, err
+	}
+	defer object.Body.Close()
+	if object.Version != from.Version {
+		return store.Info{}, store.ErrNotFound
+	}
+	copied, err := s.send(ctx, info, newSplitter(object.Body, object.StoredSize, true), store.Digest{}, when)
+	if errors.Is(err, errReplaced) {
+		return store.Info{}, store.ErrNotFound
+	}
+	return copied, err
 }
 
 func (s *Store) statVersion(ctx context.Context, want store.Info) (store.Info, error) {
@@ -61,7 +107,46 @@ func (s *Store) copySource(name string) *string {
 	return aws.String(s.bucket + "/" + httpbinding.EscapePath(s.prefix+name, false))
 }
 
+// fromVersion makes a request that copies the given version, and returns
+// [store.ErrNotFound] if that is gone. It notes in lacking that the service has no such request.
+func (s *Store) fromVersion(ctx context.Context, from store.Info, to string, lacking *atomic.Bool, request func(ifMatch *string) error) error {
+	unchanged := func() error {
+		_, err := s.statVersion(ctx, from)
+		return err
+	}
+	err := s.whileUnchanged(ctx, unchanged, func(bare bool) (failed bool, err error) {
+		err = request(etag(from.Version, bare))
+		return isPreconditionFailed(err), err
+	})
+	code := status(err)
+	switch {
+	case err == nil:
+		return nil
+	case errorCode(err) == noSuchKey:
+		return store.ErrNotFound
+	case errors.Is(err, errNotS3) || code == http.StatusNotImplemented || code == http.StatusMethodNotAllowed || errorCode(err) == "MissingContentLength":
+		// A server that succeeds without a result, or asks for a length, has taken
+		// the request for an upload of nothing.
+		lacking.Store(true)
+		return errNoSuchCopy
+	case errors.Is(err, errNeverMatches), code == http.StatusBadRequest && !transient(err), code == http.StatusRequestedRangeNotSatisfiable:
+		// Garage copies no part of a small object. Or the source was replaced by a
+		// shorter one, and the server never got to the condition: the next way finds that.
+		return errNoSuchCopy
+	case errorCode(err) == archived:
+		return s.fail("copy", from.Name, mayGet, err)
+	}
+	return s.fail("copy to", to, mayPut+" or "+mayGet, err)
+}
+
 func (s *Store) copyParts(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error) {
+	if s.noPartCopy.Load() {
+		return store.Info{}, errNoSuchCopy
+	}
+	guard, err := guardOf(ctx, when, s.partSupport)
+	if err != nil {
+		return store.Info{}, err
+	}
 	u, err := s.beginUpload(ctx, info)
 	if err != nil {
 		return store.Info{}, err
@@ -74,71 +159,57 @@ func (s *Store) copyParts(ctx context.Context, from, info store.Info, when store
 			return u.copy(copying, int32(start/size+1), from, start, min(size, from.StoredSize-start))
 		})
 	}
-	err = group.Wait()
-	if err == nil && when.Version != "" && etag(when.Version) == nil {
-		err = s.holds(ctx, info.Name, when)
-	}
-	if err != nil {
+	if err := group.Wait(); err != nil {
 		return store.Info{}, err
 	}
-	return u.complete(ctx, info, when)
+	return u.complete(ctx, info, when, guard)
 }
 
 func (u *upload) copy(ctx context.Context, number int32, from store.Info, start, length int64) error {
 	s := u.store
-	in := &s3.UploadPartCopyInput{
-		Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, PartNumber: &number,
-		CopySource: s.copySource(from.Name), CopySourceIfMatch: etag(from.Version),
-	}
+	in := &s3.UploadPartCopyInput{Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, PartNumber: &number, CopySource: s.copySource(from.Name)}
 	if length < from.StoredSize { // S3 refuses any range of a small source
 		in.CopySourceRange = aws.String(fmt.Sprintf("bytes=%d-%d", start, start+length-1))
 	}
-	out, err := call(ctx, s.writes.moving(length), s.client.UploadPartCopy, in)
-	switch code := status(err); {
-	case err == nil && out.CopyPartResult != nil:
+	return s.fromVersion(ctx, from, u.name, &s.noPartCopy, func(ifMatch *string) error {
+		in.CopySourceIfMatch = ifMatch
+		out, err := call(ctx, s.writes.moving(length), s.client.UploadPartCopy, in)
+		if err != nil {
+			return err
+		} else if out.CopyPartResult == nil {
+			return errNotS3
+		}
 		u.record(number, out.CopyPartResult.ETag)
 		return nil
-	case errorCode(err) == noSuchKey || code == http.StatusPreconditionFailed:
-		return store.ErrNotFound
-	case err == nil || code == http.StatusNotImplemented || errorCode(err) == "MissingContentLength":
-		// A server that succeeds without a result, or asks for a length, has taken
-		// the request for the upload of an empty part.
-		return s.fail("copy to", u.name, mayPut, errNoPartCopy)
-	}
-	// If the source was replaced by a shorter file, the server complains of the
-	// range and never gets to the condition.
-	if _, statErr := s.statVersion(ctx, from); errors.Is(statErr, store.ErrNotFound) {
-		return statErr
-	}
-	return s.fail("copy to", u.name, mayPut+" or "+mayGet, err)
+	})
 }
 
+// copyWhole checks a condition just before the copy, which is not atomic.
 func (s *Store) copyWhole(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error) {
-	check := func() error {
-		if _, err := s.statVersion(ctx, from); err != nil {
-			return err
-		}
-		return s.holds(ctx, info.Name, when)
+	if s.noWholeCopy.Load() || from.StoredSize > maxWholeCopy {
+		return store.Info{}, errNoSuchCopy
 	}
-	if err := check(); err != nil {
+	if _, err := s.statVersion(ctx, from); err != nil { // not every service looks at the source's ETag
 		return store.Info{}, err
 	}
-	out, err := call(ctx, s.writes.moving(from.StoredSize), s.client.CopyObject, &s3.CopyObjectInput{
-		Bucket: &s.bucket, Key: s.key(info.Name), CopySource: s.copySource(from.Name), CopySourceIfMatch: etag(from.Version),
-		IfNoneMatch: ifNoneMatch(when), IfMatch: etag(when.Version),
+	err := s.underCondition(ctx, info.Name, when, ignored, func(conditionHeaders) error {
+		return s.fromVersion(ctx, from, info.Name, &s.noWholeCopy, func(ifMatch *string) error {
+			out, err := call(ctx, s.writes.moving(from.StoredSize), s.client.CopyObject, &s3.CopyObjectInput{
+				Bucket: &s.bucket, Key: s.key(info.Name), CopySource: s.copySource(from.Name), CopySourceIfMatch: ifMatch,
+				MetadataDirective: types.MetadataDirectiveReplace, Metadata: metadata(info),
+				ContentType: aws.String(contentType), ContentEncoding: contentEncoding(info), CacheControl: cacheControl(info),
+			})
+			if err != nil {
+				return err
+			} else if out.CopyObjectResult == nil {
+				return errNotS3
+			}
+			info.Version = version(out.CopyObjectResult.ETag, nil)
+			return nil
+		})
 	})
-	if errorCode(err) == noSuchKey || status(err) == http.StatusPreconditionFailed {
-		if err := check(); err != nil { // it tells which of the two names is at fault
-			return store.Info{}, err
-		}
-		return store.Info{}, store.ErrChanged
-	}
-	if err == nil && out.CopyObjectResult == nil {
-		err = errNotS3
-	}
 	if err != nil {
-		return store.Info{}, s.fail("copy to", info.Name, mayPut+" or "+mayGet, err)
+		return store.Info{}, err
 	}
-	info.Version = version(out.CopyObjectResult.ETag, nil)
 	return info, nil
 }

@@ -13,11 +13,14 @@ import (
 	smithyhttp "github.com/aws/smithy-go/transport/http"
 
 	"github.com/symindex/symindex/internal/printable"
+	"github.com/symindex/symindex/store"
 )
 
 const (
-	noSuchKey    = "NoSuchKey"
-	noSuchUpload = "NoSuchUpload"
+	noSuchKey     = "NoSuchKey"
+	noSuchUpload  = "NoSuchUpload"
+	writeConflict = "ConditionalRequestConflict"
+	archived      = "InvalidObjectState"
 
 	mayList   = "s3:ListBucket"
 	mayGet    = "s3:GetObject"
@@ -34,7 +37,7 @@ type failure struct {
 	cause   error
 }
 
-func (f *failure) Error() string { return printable.String(fmt.Sprintf("%.500s", f.message)) }
+func (f *failure) Error() string { return printable.String(fmt.Sprintf("%.1000s", f.message)) }
 func (f *failure) Unwrap() error { return f.cause }
 
 func errorCode(err error) string {
@@ -60,17 +63,33 @@ func denied(err error) bool {
 	return errorCode(err) == "AccessDenied" || errorCode(err) == "Forbidden"
 }
 
+// fail says what went wrong with an object. It leaves alone what has been said
+// already, and the errors that are answers.
 func (s *Store) fail(action, name, permission string, err error) error {
+	if errors.As(err, new(*failure)) || errors.Is(err, store.ErrChanged) || errors.Is(err, store.ErrNotFound) {
+		return err
+	}
 	return fmt.Errorf("%s s3://%s/%s: %w", action, s.bucket, printable.String(s.prefix+name), s.explain(permission, err))
 }
 
 func (s *Store) explain(permission string, err error) error {
-	return &failure{s.reason(permission, err), err}
+	advice, words := s.advice(permission, err), s.words(err)
+	if errorCode(err) == archived {
+		err = errors.Join(err, store.ErrArchived)
+	}
+	switch {
+	case advice == "":
+		return &failure{words, err}
+	case errorCode(err) == "":
+		return &failure{advice, err}
+	}
+	return &failure{advice + " (" + words + ")", err}
 }
 
 var expectedRegion = regexp.MustCompile(`expecting ['"]([\w-]+)['"]`)
 
-func (s *Store) reason(permission string, err error) string {
+// advice says what an error means to a user, or is empty.
+func (s *Store) advice(permission string, err error) string {
 	var code, message string
 	if api, ok := errors.AsType[smithy.APIError](err); ok {
 		code, message = api.ErrorCode(), api.ErrorMessage()
@@ -99,14 +118,25 @@ func (s *Store) reason(permission string, err error) string {
 		return "the session token has expired or is not valid: renew the credentials"
 	case code == "RequestTimeTooSkewed":
 		return "this machine's clock is too far from that of " + s.endpoint
-	case denied(err) && strings.Contains(message, "kms:"):
-		return "access denied: " + message
+	case code == archived:
+		return store.ErrArchived.Error()
+	case errors.Is(err, errNeverMatches):
+		return errNeverMatches.Error()
+	case denied(err) && strings.Contains(strings.ToLower(message), "kms"):
+		return "access denied: the bucket's key needs the permissions kms:Decrypt and kms:GenerateDataKey"
 	case denied(err):
 		return "access denied: the credentials lack the permission " + permission
 	case reply.StatusCode == http.StatusNotFound && (code == "" || code == "NotFound"):
 		return fmt.Sprintf("%s answered 404, but %s", s.endpoint, errNotS3)
-	case code != "":
-		return fmt.Sprintf("%s answered %d %s: %s", s.endpoint, reply.StatusCode, code, message)
+	}
+	return ""
+}
+
+// words gives an error as the service, or else the network, put it.
+func (s *Store) words(err error) string {
+	reply := response(err)
+	if api, ok := errors.AsType[smithy.APIError](err); ok {
+		return strings.TrimSuffix(fmt.Sprintf("%s answered %d %s: %s", s.endpoint, reply.StatusCode, api.ErrorCode(), api.ErrorMessage()), ": ")
 	}
 	if transport, ok := errors.AsType[*url.Error](err); ok {
 		return fmt.Sprintf("cannot reach %s: %v", s.endpoint, transport.Err)

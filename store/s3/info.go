@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/symindex/symindex/store"
 )
@@ -44,6 +45,14 @@ func contentEncoding(info store.Info) *string {
 	return nil
 }
 
+// cacheControl keeps R2 and Google from expanding a compressed object on its way out.
+func cacheControl(info store.Info) *string {
+	if info.Gzip {
+		return aws.String("no-transform")
+	}
+	return nil
+}
+
 func version(etag *string, modified *time.Time) string {
 	if v := strings.Trim(strings.TrimPrefix(aws.ToString(etag), "W/"), `"`); v != "" {
 		return strings.Map(func(r rune) rune {
@@ -56,19 +65,16 @@ func version(etag *string, modified *time.Time) string {
 	return noETag + strconv.FormatInt(aws.ToTime(modified).Unix(), 16)
 }
 
+func hasETag(version string) bool { return version != "" && !strings.HasPrefix(version, noETag) }
+
 // etag returns nil for a Version that the server cannot match.
-func etag(version string) *string {
-	if version == "" || strings.HasPrefix(version, noETag) {
+func etag(version string, bare bool) *string {
+	if !hasETag(version) {
 		return nil
+	} else if bare {
+		return &version
 	}
 	return aws.String(`"` + version + `"`)
-}
-
-func ifNoneMatch(when store.Condition) *string {
-	if when.Absent {
-		return aws.String("*")
-	}
-	return nil
 }
 
 // headers are what the replies to GET and HEAD have in common.
@@ -77,6 +83,19 @@ type headers struct {
 	etag, encoding *string
 	modified       *time.Time
 	meta           map[string]string
+}
+
+func headersOfGet(out *s3.GetObjectOutput) headers {
+	return headers{out.ContentLength, out.ETag, out.ContentEncoding, out.LastModified, out.Metadata}
+}
+
+func headersOfHead(out *s3.HeadObjectOutput) headers {
+	return headers{out.ContentLength, out.ETag, out.ContentEncoding, out.LastModified, out.Metadata}
+}
+
+// mayBeExpanded reports whether a service has expanded an object without no-transform.
+func (h headers) mayBeExpanded() bool {
+	return h.length == nil || h.meta[metaEncoding] == "gzip" && !strings.Contains(strings.ToLower(aws.ToString(h.encoding)), "gzip")
 }
 
 // info gives sizeUnknown for a gzip object that another tool wrote.

@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/store"
 )
 
@@ -39,7 +40,7 @@ func (s *Store) beginUpload(ctx context.Context, info store.Info) (*upload, erro
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, cancel) })()
 	out, err := call(lingering, s.writes, s.client.CreateMultipartUpload, &s3.CreateMultipartUploadInput{
 		Bucket: &s.bucket, Key: s.key(info.Name),
-		ContentType: aws.String(contentType), ContentEncoding: contentEncoding(info), Metadata: metadata(info),
+		ContentType: aws.String(contentType), ContentEncoding: contentEncoding(info), CacheControl: cacheControl(info), Metadata: metadata(info),
 	})
 	if err == nil && out.UploadId == nil {
 		err = errNotS3
@@ -51,15 +52,20 @@ func (s *Store) beginUpload(ctx context.Context, info store.Info) (*upload, erro
 }
 
 func (u *upload) send(ctx context.Context, number int32, data []byte) error {
-	s, body := u.store, bytes.NewReader(data)
-	out, err := call(ctx, s.writes, s.client.UploadPart, &s3.UploadPartInput{
-		Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, PartNumber: &number,
-		Body: body, ContentLength: aws.Int64(body.Size()),
-	}, signed(sha256.Sum256(data)))
+	s, sum := u.store, sha256.Sum256(data)
+	err := s.withMD5(data, func(contentMD5 *string) error {
+		out, err := call(ctx, s.writes, s.client.UploadPart, &s3.UploadPartInput{
+			Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, PartNumber: &number,
+			Body: bytes.NewReader(data), ContentLength: aws.Int64(int64(len(data))), ContentMD5: contentMD5,
+		}, signed(sum))
+		if err == nil {
+			u.record(number, out.ETag)
+		}
+		return err
+	})
 	if err != nil {
 		return s.fail("write", u.name, mayPut, err)
 	}
-	u.record(number, out.ETag)
 	return nil
 }
 
@@ -69,33 +75,48 @@ func (u *upload) record(number int32, etag *string) {
 	u.parts = append(u.parts, types.CompletedPart{PartNumber: &number, ETag: etag})
 }
 
-// complete returns info with its Version.
-func (u *upload) complete(ctx context.Context, info store.Info, when store.Condition) (store.Info, error) {
+// complete returns info with its Version. Its error is [rewrite.ErrDropped] if the
+// upload has to be made anew.
+func (u *upload) complete(ctx context.Context, info store.Info, when store.Condition, guard support) (store.Info, error) {
 	s := u.store
-	slices.SortFunc(u.parts, func(a, b types.CompletedPart) int { return cmp.Compare(*a.PartNumber, *b.PartNumber) })
-	out, err := call(ctx, s.writes.moving(info.StoredSize), s.client.CompleteMultipartUpload, &s3.CompleteMultipartUploadInput{
-		Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: u.parts},
-		IfNoneMatch: ifNoneMatch(when), IfMatch: etag(when.Version),
+	err := s.underCondition(ctx, u.name, when, guard, func(h conditionHeaders) (err error) {
+		info.Version, err = u.completeOnce(ctx, info.StoredSize, h)
+		return err
 	})
-	switch {
-	case err == nil && out.ETag == nil:
-		err = errNotS3
-	case err == nil:
-		u.completed = true
-		info.Version = version(out.ETag, nil)
-		return info, nil
-	case conditionFailed(err, when):
-		return store.Info{}, store.ErrChanged
-	case errorCode(err) == noSuchUpload:
+	if errorCode(err) == noSuchUpload {
 		// An attempt whose reply was lost, or that met a conflict, ended the upload.
 		if there, err := s.Stat(ctx, u.name); err == nil && sameContent(there, info) {
 			return there, nil
 		}
-		if err := s.holds(ctx, u.name, when); errors.Is(err, store.ErrChanged) {
+		if err := s.holds(ctx, u.name, when); err != nil {
 			return store.Info{}, err
 		}
 	}
+	switch {
+	case err == nil:
+		return info, nil
+	case errorCode(err) == noSuchUpload || errorCode(err) == writeConflict:
+		return store.Info{}, fmt.Errorf("%w: %w", s.fail("write", u.name, mayPut, err), rewrite.ErrDropped)
+	}
 	return store.Info{}, s.fail("write", u.name, mayPut, err)
+}
+
+// completeOnce returns the new Version, or the SDK's error.
+func (u *upload) completeOnce(ctx context.Context, size int64, h conditionHeaders) (string, error) {
+	s, p := u.store, u.store.writes.moving(size)
+	p.conflictIsFinal = true // after it, AWS wants a new upload
+	slices.SortFunc(u.parts, func(a, b types.CompletedPart) int { return cmp.Compare(*a.PartNumber, *b.PartNumber) })
+	out, err := call(ctx, p, s.client.CompleteMultipartUpload, &s3.CompleteMultipartUploadInput{
+		Bucket: &s.bucket, Key: s.key(u.name), UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: u.parts},
+		IfNoneMatch: h.ifNoneMatch, IfMatch: h.ifMatch,
+	})
+	if err != nil {
+		return "", err
+	} else if out.ETag == nil {
+		return "", errNotS3
+	}
+	u.completed = true
+	return version(out.ETag, nil), nil
 }
 
 // abandon aborts an upload that was not completed. If that fails too, the

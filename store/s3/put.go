@@ -1,22 +1,19 @@
 package s3
 
 import (
-	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"github.com/aws/smithy-go/middleware"
 
-	"github.com/symindex/symindex/internal/panics"
 	"github.com/symindex/symindex/internal/parallel"
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/gzfile"
 )
@@ -36,21 +33,54 @@ func partSize(size, least int64) int64 {
 
 // Put implements [store.Store]. The server checks each request's body against
 // its signed SHA-256. For a plain object of one part, that is opts.SHA256.
+//
+// A service may drop a multipart upload at its end. Put then starts again by itself
+// if content can seek.
 func (s *Store) Put(ctx context.Context, name string, content io.Reader, opts store.PutOptions) (store.Info, error) {
 	if opts.Size < 0 || opts.Size > maxObject {
 		return store.Info{}, s.fail("write", name, mayPut, fmt.Errorf("S3 takes up to 5 TiB, not %d bytes", opts.Size))
 	}
-	info := store.Info{Name: name, Size: opts.Size, Gzip: opts.Compress, SHA256: opts.SHA256}
-	parts := &splitter{limit: opts.Size, exact: !opts.Compress}
-	if opts.Compress {
-		compressed := gzfile.Compress(content, opts.Size, opts.SHA256)
-		defer compressed.Close()
-		content = compressed
-		parts.limit += opts.Size/64 + 1024 // more than gzip adds to noise
+	seeker, canSeek := content.(io.Seeker)
+	if !canSeek {
+		return s.putOnce(ctx, name, content, opts)
 	}
-	parts.content = bufio.NewReaderSize(content, 16)
-	parts.size = min(parts.limit, partSize(parts.limit, minPart))
+	start, err := seeker.Seek(0, io.SeekCurrent)
+	if err != nil { // a pipe
+		return s.putOnce(ctx, name, content, opts)
+	}
+	return untilKept(ctx, func() (store.Info, error) {
+		if _, err := seeker.Seek(start, io.SeekStart); err != nil {
+			return store.Info{}, err
+		}
+		return s.putOnce(ctx, name, content, opts)
+	})
+}
 
+// untilKept repeats a write whose upload the service drops.
+func untilKept(ctx context.Context, write func() (store.Info, error)) (info store.Info, err error) {
+	failure := rewrite.Until(ctx, "", rewrite.MaxDrops, func() error {
+		info, err = write()
+		if errors.Is(err, rewrite.ErrDropped) {
+			return err
+		}
+		return nil // only the caller can judge a change
+	})
+	return info, cmp.Or(failure, err)
+}
+
+func (s *Store) putOnce(ctx context.Context, name string, content io.Reader, opts store.PutOptions) (store.Info, error) {
+	info := store.Info{Name: name, Size: opts.Size, Gzip: opts.Compress, SHA256: opts.SHA256}
+	if !opts.Compress {
+		return s.send(ctx, info, newSplitter(content, opts.Size, true), opts.SHA256, opts.When)
+	}
+	compressed := gzfile.Compress(content, opts.Size, opts.SHA256)
+	defer compressed.Close()
+	limit := opts.Size + opts.Size/64 + 1024 // more than gzip adds to noise
+	return s.send(ctx, info, newSplitter(compressed, limit, false), store.Digest{}, opts.When)
+}
+
+// send writes the stored bytes of an object. Their sum is zero if it is not known.
+func (s *Store) send(ctx context.Context, info store.Info, parts *splitter, sum store.Digest, when store.Condition) (store.Info, error) {
 	// Reading before the first buffer is taken makes the compressor take its slot
 	// first. If some uploads took a buffer first, they could deadlock with the rest.
 	if err := parts.lookAhead(); err != nil {
@@ -61,46 +91,66 @@ func (s *Store) Put(ctx context.Context, name string, content io.Reader, opts st
 		return store.Info{}, err
 	}
 	if !parts.ended {
-		return s.putParts(ctx, info, first, parts, opts.When)
+		return s.putParts(ctx, info, first, parts, when)
 	}
 	defer first.release()
-	return s.putWhole(ctx, info, first.data, opts.When)
+	return s.putWhole(ctx, info, first.data, sum, when)
 }
 
-func (s *Store) putWhole(ctx context.Context, info store.Info, data []byte, when store.Condition) (store.Info, error) {
-	if when.Version != "" && etag(when.Version) == nil {
-		if err := s.holds(ctx, info.Name, when); err != nil {
-			return store.Info{}, err
-		}
+// guardOf tests the service only for a write that has a condition.
+func guardOf(ctx context.Context, when store.Condition, test func(context.Context) (support, error)) (support, error) {
+	if when == (store.Condition{}) {
+		return untested, nil
 	}
-	sum := info.SHA256
-	if info.Gzip || sum.IsZero() {
-		sum = sha256.Sum256(data)
+	return test(ctx)
+}
+
+func (s *Store) putWhole(ctx context.Context, info store.Info, data []byte, sum store.Digest, when store.Condition) (store.Info, error) {
+	guard, err := guardOf(ctx, when, s.putSupport)
+	if err != nil {
+		return store.Info{}, err
 	}
-	body := bytes.NewReader(data)
-	info.StoredSize = body.Size()
-	out, err := call(ctx, s.writes, s.client.PutObject, &s3.PutObjectInput{
-		Bucket: &s.bucket, Key: s.key(info.Name), Body: body, ContentLength: &info.StoredSize,
-		ContentType: aws.String(contentType), ContentEncoding: contentEncoding(info), Metadata: metadata(info),
-		IfNoneMatch: ifNoneMatch(when), IfMatch: etag(when.Version),
-	}, signed(sum))
-	if conditionFailed(err, when) {
-		return store.Info{}, store.ErrChanged
-	}
-	if err == nil && out.ETag == nil {
-		err = errNotS3
-	}
+	info.StoredSize = int64(len(data))
+	err = s.underCondition(ctx, info.Name, when, guard, func(h conditionHeaders) (err error) {
+		info.Version, err = s.putObject(ctx, info, data, sum, h)
+		return err
+	})
 	if err != nil {
 		return store.Info{}, s.fail("write", info.Name, mayPut, err)
 	}
 	s.sawBucket()
-	info.Version = version(out.ETag, nil)
 	return info, nil
+}
+
+// putObject returns the new Version, or the SDK's error.
+func (s *Store) putObject(ctx context.Context, info store.Info, data []byte, sum store.Digest, h conditionHeaders) (written string, err error) {
+	if sum.IsZero() {
+		sum = sha256.Sum256(data)
+	}
+	err = s.withMD5(data, func(contentMD5 *string) error {
+		out, err := call(ctx, s.writes, s.client.PutObject, &s3.PutObjectInput{
+			Bucket: &s.bucket, Key: s.key(info.Name), Body: bytes.NewReader(data), ContentLength: aws.Int64(int64(len(data))), ContentMD5: contentMD5,
+			ContentType: aws.String(contentType), ContentEncoding: contentEncoding(info), CacheControl: cacheControl(info), Metadata: metadata(info),
+			IfNoneMatch: h.ifNoneMatch, IfMatch: h.ifMatch,
+		}, signed(sum))
+		if err != nil {
+			return err
+		} else if out.ETag == nil {
+			return errNotS3
+		}
+		written = version(out.ETag, nil)
+		return nil
+	})
+	return written, err
 }
 
 // putParts sends first and the remaining parts, and releases their buffers.
 func (s *Store) putParts(ctx context.Context, info store.Info, first *buffer, parts *splitter, when store.Condition) (store.Info, error) {
-	u, err := s.beginUpload(ctx, info)
+	var u *upload
+	guard, err := guardOf(ctx, when, s.partSupport)
+	if err == nil {
+		u, err = s.beginUpload(ctx, info)
+	}
 	if err != nil {
 		first.release()
 		return store.Info{}, err
@@ -126,116 +176,17 @@ func (s *Store) putParts(ctx context.Context, info store.Info, first *buffer, pa
 		return store.Info{}, err
 	}
 	info.StoredSize = parts.total
-	// Some servers ignore the condition on a multipart upload, so it is checked
-	// first. Some name an ETag that the object does not have, so it is read back.
-	if err := s.holds(ctx, info.Name, when); err != nil {
-		return store.Info{}, err
-	}
-	info, err = u.complete(ctx, info, when)
+	info, err = u.complete(ctx, info, when, guard)
 	if err != nil {
 		return store.Info{}, err
 	}
+	// Some servers name an ETag that the object does not have, so it is read back.
 	if there, err := s.Stat(ctx, info.Name); err == nil && sameContent(there, info) {
 		return there, nil
 	}
 	return info, nil
 }
 
-// signed signs the sum of a request's body, which over TLS the SDK would leave out.
-func signed(sum store.Digest) func(*s3.Options) {
-	setHash := middleware.InitializeMiddlewareFunc("PayloadHash",
-		func(ctx context.Context, in middleware.InitializeInput, next middleware.InitializeHandler) (middleware.InitializeOutput, middleware.Metadata, error) {
-			return next.HandleInitialize(v4.SetPayloadHash(ctx, sum.String()), in)
-		})
-	return s3.WithAPIOptions(func(stack *middleware.Stack) error { return stack.Initialize.Add(setHash, middleware.Before) })
-}
-
-// conditionFailed reports whether a write lost to another writer. A 409 that
-// outlasted the retries counts too, so that the caller looks at the object again.
-func conditionFailed(err error, when store.Condition) bool {
-	return err != nil && when != (store.Condition{}) && (status(err) == http.StatusPreconditionFailed ||
-		errorCode(err) == "PreconditionFailed" || errorCode(err) == "ConditionalRequestConflict" ||
-		errorCode(err) == noSuchKey && when.Version != "")
-}
-
-// holds checks a condition with a request of its own, which is not atomic.
-func (s *Store) holds(ctx context.Context, name string, when store.Condition) error {
-	if when == (store.Condition{}) {
-		return nil
-	}
-	there, err := s.Stat(ctx, name)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return err
-	}
-	if when.Absent && err == nil || when.Version != "" && when.Version != there.Version {
-		return store.ErrChanged
-	}
-	return nil
-}
-
 func sameContent(a, b store.Info) bool {
 	return !a.SHA256.IsZero() && a.SHA256 == b.SHA256 && a.Gzip == b.Gzip && a.StoredSize == b.StoredSize
-}
-
-// A splitter cuts content into parts. It yields the last one only once the
-// content has ended well.
-type splitter struct {
-	content *bufio.Reader
-	size    int64 // of a part
-	limit   int64 // of the whole
-	exact   bool  // the whole is no less than limit
-	total   int64
-	ended   bool
-}
-
-func (s *splitter) next(ctx context.Context) (*buffer, error) {
-	b, err := takeBuffer(ctx, int(min(s.size, s.limit-s.total)))
-	if err != nil {
-		return nil, err
-	}
-	// A panic in the content must not cost every later upload this buffer.
-	if err := panics.Catch(func() error { return s.fill(ctx, b) }); err != nil {
-		b.release()
-		return nil, err
-	}
-	return b, nil
-}
-
-func (s *splitter) fill(ctx context.Context, b *buffer) error {
-	filled := 0
-	for filled < len(b.data) && !s.ended {
-		n, err := s.content.Read(b.data[filled:])
-		filled += n
-		s.ended = err == io.EOF
-		if err != nil && !s.ended { // only a bare EOF is a good end
-			return err
-		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-	}
-	b.data = b.data[:filled]
-	s.total += int64(filled)
-	if err := s.lookAhead(); err != nil {
-		return err
-	}
-	if !s.ended && s.total == s.limit {
-		return fmt.Errorf("content has more than the %d bytes announced", s.limit)
-	}
-	if s.ended && s.exact && s.total != s.limit {
-		return fmt.Errorf("content has %d bytes, not the %d announced", s.total, s.limit)
-	}
-	return nil
-}
-
-func (s *splitter) lookAhead() error {
-	if s.ended {
-		return nil
-	}
-	_, err := s.content.Peek(1)
-	s.ended = err == io.EOF
-	if s.ended { // only a bare EOF is a good end
-		return nil
-	}
-	return err
 }

@@ -12,7 +12,9 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/interruptible"
 	"github.com/symindex/symindex/store/internal/seek"
@@ -52,7 +54,12 @@ func (s *Store) open(ctx context.Context, name string) (*store.Object, error) {
 		return nil, store.ErrNotFound
 	}
 	ctx = context.WithValue(ctx, bodyStallKey{}, s.bodyStall)
-	out, err := call(ctx, s.reads, s.client.GetObject, &s3.GetObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+	in := &s3.GetObjectInput{Bucket: &s.bucket, Key: s.key(name)}
+	out, err := call(ctx, s.reads, s.client.GetObject, in)
+	if err == nil && headersOfGet(out).mayBeExpanded() {
+		_ = out.Body.Close()
+		out, err = call(acceptingGzip(ctx), s.reads, s.client.GetObject, in)
+	}
 	if errorCode(err) == noSuchKey {
 		s.sawBucket()
 		return nil, store.ErrNotFound
@@ -61,7 +68,7 @@ func (s *Store) open(ctx context.Context, name string) (*store.Object, error) {
 	} else if err != nil {
 		return nil, s.fail("read", name, mayGet, err)
 	}
-	info, err := s.describe(ctx, name, headers{out.ContentLength, out.ETag, out.ContentEncoding, out.LastModified, out.Metadata})
+	info, err := s.describe(ctx, name, headersOfGet(out))
 	if err != nil {
 		_ = out.Body.Close()
 		return nil, err
@@ -74,9 +81,17 @@ func (s *Store) Stat(ctx context.Context, name string) (store.Info, error) {
 	if len(s.prefix)+len(name) > maxKey {
 		return store.Info{}, store.ErrNotFound
 	}
-	out, err := call(ctx, s.reads, s.client.HeadObject, &s3.HeadObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+	in := &s3.HeadObjectInput{Bucket: &s.bucket, Key: s.key(name)}
+	out, err := call(ctx, s.reads, s.client.HeadObject, in)
+	if err == nil && headersOfHead(out).mayBeExpanded() {
+		out, err = call(acceptingGzip(ctx), s.reads, s.client.HeadObject, in)
+	}
 	if err == nil {
-		return s.describe(ctx, name, headers{out.ContentLength, out.ETag, out.ContentEncoding, out.LastModified, out.Metadata})
+		info, err := s.describe(ctx, name, headersOfHead(out))
+		// Other services use the names of AWS's cold classes for storage that can be read.
+		cold := out.ArchiveStatus != "" || out.StorageClass == types.StorageClassGlacier || out.StorageClass == types.StorageClassDeepArchive
+		info.Archived = err == nil && cold && errorCode(s.touch(ctx, in.Key)) == archived
+		return info, err
 	}
 	reply := response(err)
 	if reply.StatusCode/100 != 4 || transient(err) {
@@ -171,22 +186,28 @@ func (b *body) broke(err error) {
 	} else if b.breaks > maxResumes {
 		// Not wrapped: callers take an unexpected EOF for a short file.
 		b.err = b.store.fail("read", b.info.Name, mayGet, fmt.Errorf("the download keeps breaking off: %s", err.Error()))
+	} else {
+		b.err = rewrite.Pause(b.ctx, b.breaks)
 	}
 }
 
 func (b *body) request() error {
 	b.hangUp()
 	s := b.store
-	out, err := call(b.ctx, s.reads, s.client.GetObject, &s3.GetObjectInput{
-		Bucket: &s.bucket, Key: s.key(b.info.Name), IfMatch: etag(b.info.Version), Range: aws.String(fmt.Sprintf("bytes=%d-", b.want)),
+	ctx := b.ctx
+	if b.info.Gzip {
+		ctx = acceptingGzip(ctx)
+	}
+	out, err := call(ctx, s.reads, s.client.GetObject, &s3.GetObjectInput{
+		Bucket: &s.bucket, Key: s.key(b.info.Name), Range: aws.String(fmt.Sprintf("bytes=%d-", b.want)),
 	})
-	if code := status(err); errorCode(err) == noSuchKey || code == http.StatusPreconditionFailed || code == http.StatusRequestedRangeNotSatisfiable {
+	if errorCode(err) == noSuchKey || status(err) == http.StatusRequestedRangeNotSatisfiable {
 		return errReplaced
 	} else if err != nil {
 		return err
 	}
 	b.stream, b.at = out.Body, b.want
-	// Not every server honours If-Match, nor every proxy Range.
+	// The reply is checked, since services differ on If-Match, and not every proxy honours Range.
 	if version(out.ETag, out.LastModified) != b.info.Version {
 		return errReplaced
 	}

@@ -22,6 +22,8 @@ type policy struct {
 	maxPause time.Duration
 	stall    time.Duration // the silence that ends an attempt; it doubles after one
 	stalls   int           // how many attempts may end so
+
+	conflictIsFinal bool // a 409 is not tried again
 }
 
 var (
@@ -47,6 +49,9 @@ func (p policy) retryer(watch *stallWatch) aws.Retryer {
 			return pause/2 + rand.N(pause/2+1), nil
 		})
 		o.Retryables = []retry.IsErrorRetryable{retry.IsErrorRetryableFunc(func(err error) aws.Ternary {
+			if p.conflictIsFinal && errorCode(err) == writeConflict {
+				return aws.FalseTernary
+			}
 			return aws.BoolTernary(watch.stalls.Load() < int64(p.stalls) && transient(err))
 		})}
 	})
@@ -65,7 +70,7 @@ func call[In, Out any](ctx context.Context, p policy, operation func(context.Con
 func transient(err error) bool {
 	switch errorCode(err) {
 	case "RequestTimeout", "IncompleteBody", "XAmzContentSHA256Mismatch", "BadDigest", "SlowDown", "InternalError",
-		"ConditionalRequestConflict", "OperationAborted":
+		writeConflict, "OperationAborted":
 		return true
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {

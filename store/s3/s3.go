@@ -1,12 +1,17 @@
 // Package s3 keeps a store in an S3 bucket, configured the AWS way. A compressed
 // object lives at its own name with Content-Encoding: gzip, and user metadata
 // gives the size and SHA-256 of the original bytes.
+//
+// Services differ, and nothing here goes by a service's name. conditions.go tests
+// whether conditional writes hold; the other habits are learnt from refusals.
 package s3
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
@@ -38,23 +43,40 @@ type Options struct {
 	// VirtualHost puts the bucket's name in the host name of a custom
 	// endpoint, not in the path. AWS itself is always addressed so.
 	VirtualHost bool
+
+	// Logger is told if the service ignores the conditions on writes; slog.Default() if nil.
+	Logger Logger
+}
+
+// A Logger takes warnings, as a [slog.Logger] does.
+type Logger interface {
+	Warn(message string, args ...any)
 }
 
 // A Store is a store in a bucket. Any number of processes may share one.
 type Store struct {
-	client    *s3.Client
-	presigner *s3.PresignClient
-	bucket    string
-	prefix    string // empty, or ends in a slash
-	region    string
-	endpoint  string // for messages
+	client      *s3.Client
+	presigner   *s3.PresignClient
+	credentials aws.CredentialsProvider
+	logger      Logger
+	bucket      string
+	prefix      string // empty, or ends in a slash
+	region      string
+	endpoint    string // for messages
 
 	reads, writes policy
 	bodyStall     time.Duration
 	copyPart      int64
 
 	bucketSeen atomic.Pointer[time.Time] // when a reply last proved that the bucket exists
-	noPartCopy atomic.Bool               // the server lacks UploadPartCopy
+
+	// What the service's replies have taught this process.
+	wholeWrites, partWrites conditionProbe
+	noPartCopy              atomic.Bool // it lacks UploadPartCopy
+	noWholeCopy             atomic.Bool // it lacks CopyObject
+	bareETags               atomic.Bool // an ETag in quotes never matches
+	needsMD5                atomic.Bool // it refuses a body without Content-MD5
+	deleteMarker            atomic.Bool // a deletion has left one, so the bucket is versioned
 }
 
 var (
@@ -66,6 +88,7 @@ var (
 // credentials and permissions. It writes nothing.
 func Open(ctx context.Context, url string, opts Options) (*Store, error) {
 	s := &Store{reads: readPolicy, writes: writePolicy, bodyStall: bodyStall, copyPart: copyPart}
+	s.logger = cmp.Or[Logger](opts.Logger, slog.Default())
 	var err error
 	s.bucket, s.prefix, err = parseURL(url)
 	if err != nil {
@@ -116,12 +139,17 @@ func (s *Store) connect(ctx context.Context, opts Options) error {
 	if err != nil {
 		return &failure{"cannot load the AWS configuration: " + err.Error(), err}
 	}
+	if cfg.Credentials != nil {
+		cfg.Credentials = &renewingCredentials{source: cfg.Credentials, now: time.Now}
+	}
+	s.credentials = cfg.Credentials
 	var endpoint *string
 	s.region, s.endpoint = cfg.Region, "S3 in "+cfg.Region
 	s.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
 		endpoint = o.BaseEndpoint
 		o.UsePathStyle = endpoint != nil && !opts.VirtualHost
 		o.HTTPClient = watchedClient{o.HTTPClient}
+		o.APIOptions = append(o.APIOptions, leaveEncodingUnsigned)
 		o.Retryer, o.RetryMaxAttempts = aws.NopRetryer{}, 0 // each call brings its own
 		// Several compatible stores choke on checksum trailers.
 		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
@@ -143,24 +171,27 @@ func (s *Store) key(name string) *string { return aws.String(s.prefix + name) }
 // Identity tells this store from every other: its endpoint, bucket and prefix.
 func (s *Store) Identity() string { return s.endpoint + " s3://" + s.bucket + "/" + s.prefix }
 
-// Presign implements [store.Presigner].
-func (s *Store) Presign(ctx context.Context, name string, lifetime time.Duration) (string, error) {
-	request, err := s.presigner.PresignGetObject(ctx,
-		&s3.GetObjectInput{Bucket: &s.bucket, Key: s.key(name)}, s3.WithPresignExpires(lifetime))
-	if err != nil {
-		return "", s.fail("sign a URL for", name, mayGet, err)
-	}
-	return request.URL, nil
-}
-
 // Sync implements [store.Store]. S3 has made a change durable before it replies.
 func (*Store) Sync(context.Context, ...string) error { return nil }
 
 // Delete implements [store.Store].
 func (s *Store) Delete(ctx context.Context, name string) error {
-	_, err := call(ctx, s.writes, s.client.DeleteObject, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+	out, err := call(ctx, s.writes, s.client.DeleteObject, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: s.key(name)})
 	if err != nil && errorCode(err) != noSuchKey {
 		return s.fail("delete", name, mayDelete, err)
 	}
+	if err == nil && aws.ToBool(out.DeleteMarker) {
+		s.deleteMarker.Store(true)
+	}
 	return nil
+}
+
+// KeepsVersions reports whether the bucket is known to keep what is deleted. Before
+// the first deletion, knowing that takes the permission s3:GetBucketVersioning.
+func (s *Store) KeepsVersions(ctx context.Context) bool {
+	if s.deleteMarker.Load() {
+		return true
+	}
+	out, err := call(ctx, s.reads, s.client.GetBucketVersioning, &s3.GetBucketVersioningInput{Bucket: &s.bucket})
+	return err == nil && out.Status != ""
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
+	"log/slog"
 	"net/http"
 	"sync/atomic"
 	"testing"
@@ -35,6 +36,7 @@ func open(t testing.TB, server *s3test.Server) *Store {
 func proxied(t *testing.T, server *s3test.Server) (*Store, *s3test.Proxy) {
 	proxy := server.Proxy(t)
 	s := open(t, proxy.Server)
+	s.logger = slog.New(slog.DiscardHandler)
 	s.reads.pause, s.reads.maxPause = time.Millisecond, time.Millisecond
 	s.writes.pause, s.writes.maxPause = time.Millisecond, time.Millisecond
 	proxy.Reset()
@@ -56,9 +58,7 @@ func first(n int64, fault s3test.Fault, match func(*http.Request) bool) func(*ht
 	}
 }
 
-func isComplete(r *http.Request) bool {
-	return r.Method == http.MethodPost && r.URL.Query().Has("uploadId")
-}
+var isComplete = s3test.IsComplete
 
 var check = testenv.Check
 

@@ -34,6 +34,7 @@ type (
 type watchedClient struct{ s3.HTTPClient }
 
 func (c watchedClient) Do(request *http.Request) (*http.Response, error) {
+	request.Header.Set("Accept-Encoding", acceptedEncoding(request.Context()))
 	watch, ok := request.Context().Value(stallKey{}).(*stallWatch)
 	if !ok {
 		return c.HTTPClient.Do(request)

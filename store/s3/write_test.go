@@ -23,6 +23,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/symindex/symindex/internal/test/s3test"
+	"github.com/symindex/symindex/internal/test/testenv"
 	"github.com/symindex/symindex/internal/test/testfiles"
 	"github.com/symindex/symindex/store"
 )
@@ -107,6 +108,7 @@ func TestConditionsAreAtomic(t *testing.T) {
 	s, proxy := proxied(t, server)
 	content := testfiles.Noise(1, minPart+1)
 	source := put(t, s, "source", content)
+	testenv.Must(s.partSupport(t.Context()))
 	for name, write := range map[string]func(string, store.Condition) (store.Info, error){
 		"copy": func(to string, when store.Condition) (store.Info, error) {
 			return s.Copy(t.Context(), source, to, when)
@@ -210,19 +212,23 @@ func TestLeftovers(t *testing.T) {
 	defer fake.Close()
 	server := &s3test.Server{URL: fake.URL, Bucket: "bucket"}
 	s := open(t, server)
-	for key, age := range map[string]time.Duration{prefix + "dead": 25 * time.Hour, prefix + "running": time.Hour, "other/dead": 25 * time.Hour} {
+	const ours = "a+b.pdb/497b72f6390a44fc878e5a2d63b6cc4b1/a+b.pdb"
+	for key, age := range map[string]time.Duration{
+		prefix + ours: 25 * time.Hour, prefix + ".symindex/running": time.Hour, "other/" + ours: 25 * time.Hour,
+		prefix + "backups/2026/db.tar": 25 * time.Hour, prefix + "nested/" + ours: 25 * time.Hour, prefix + strings.ToUpper(ours): 25 * time.Hour,
+	} {
 		now.behind.Store(int64(age))
 		_, err := server.Client().CreateMultipartUpload(t.Context(), &s3.CreateMultipartUploadInput{Bucket: &server.Bucket, Key: &key})
 		check(t, err)
 	}
 	for _, remove := range []bool{false, true} {
-		if left, err := s.Leftovers(t.Context(), remove); err != nil || len(left) != 1 || !strings.HasPrefix(left[0], "dead ") {
+		if left, err := s.Leftovers(t.Context(), remove); err != nil || len(left) != 1 || !strings.HasPrefix(left[0], ours+" ") {
 			t.Fatalf("Leftovers(%t) gave %q, %v", remove, left, err)
 		}
 	}
 	out, err := server.Client().ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: &server.Bucket})
-	if err != nil || len(out.Uploads) != 2 {
-		t.Fatalf("want the two others left: %+v, %v", out, err)
+	if err != nil || len(out.Uploads) != 5 {
+		t.Fatalf("want the others left: %+v, %v", out, err)
 	}
 }
 

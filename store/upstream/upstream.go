@@ -83,6 +83,8 @@ type Server struct {
 	challenged atomic.Bool // the server has asked for a token
 	debuginfod bool
 	client     *http.Client
+
+	local func(context.Context, Request) (*Response, error) // if set, it answers in place of all that
 }
 
 // New returns the server at an http(s):// URL for SSQP, or a
@@ -101,6 +103,14 @@ func New(address string, opts Options) (*Server, error) {
 	s.base = base.String()
 	return s, nil
 }
+
+// NewLocal returns a Server whose files come from get, such as those of a folder.
+func NewLocal(name string, get func(context.Context, Request) (*Response, error)) *Server {
+	return &Server{base: name, local: get}
+}
+
+// IsLocal reports whether the server is from [NewLocal], so that asking it tells nobody else a name.
+func (s *Server) IsLocal() bool { return s.local != nil }
 
 // String returns the server's URL, without credentials.
 func (s *Server) String() string { return s.base }
@@ -124,6 +134,9 @@ func (s *Server) Has(ctx context.Context, request Request) error {
 }
 
 func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
+	if s.local != nil {
+		return s.local(ctx, request)
+	}
 	miss := store.ErrNotFound
 	for _, place := range places(request, s.debuginfod) {
 		response, err := s.try(ctx, method, place.path, request)

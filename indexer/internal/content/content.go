@@ -9,6 +9,7 @@ import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"io/fs"
@@ -144,6 +145,20 @@ func (f *File) CheckKey(ctx context.Context, key keys.Key) error {
 	}
 	defer file.Close()
 	return identify.CheckKey(file, f.Size(), key)
+}
+
+// ProveKey is [File.CheckKey], but accepts no key for its form alone.
+func (f *File) ProveKey(ctx context.Context, key keys.Key) error {
+	if key.Kind() == keys.KindSHA1 {
+		return f.CheckKey(ctx, key)
+	}
+	result, err := f.Identify(key.Name())
+	if IsLocalFault(err) {
+		return err
+	} else if !identify.HasKey(result.Keys, key) {
+		return fmt.Errorf("%w: %s: the content does not have it", identify.ErrWrongKey, key)
+	}
+	return nil
 }
 
 // CopyTo writes all the bytes to w.

@@ -52,8 +52,12 @@ func (o storeOrigin) Get(ctx context.Context, request upstream.Request) (*upstre
 
 func (o storeOrigin) Has(ctx context.Context, request upstream.Request) error {
 	name, err := o.name(ctx, request)
-	if err == nil {
-		_, err = o.Stat(ctx, name)
+	if err != nil {
+		return err
+	}
+	info, err := o.Stat(ctx, name)
+	if info.Archived {
+		return fmt.Errorf("%s: %w", name, store.ErrArchived)
 	}
 	return err
 }

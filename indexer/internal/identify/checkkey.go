@@ -68,6 +68,10 @@ func CheckKey(r io.ReaderAt, size int64, key keys.Key) error {
 // IsHexID reports whether an id segment is all hexadecimal digits.
 func IsHexID(id string) bool { return strings.Trim(id, "0123456789abcdef") == "" }
 
+// CouldBeOwn reports whether a key of no known convention has the form of a PE image's
+// or a PDB's with an unusual extension.
+func CouldBeOwn(key keys.Key) bool { return IsHexID(key.ID()) && key.Name() == key.File() }
+
 // imitates catches a PE or PDB key whose name has an unusual extension.
 func imitates(key, own keys.Key) bool {
 	id, ownID := key.ID(), own.ID()

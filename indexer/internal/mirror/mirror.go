@@ -36,7 +36,7 @@ const (
 // Options configures a [Mirror].
 type Options struct {
 	Servers []*upstream.Server
-	Private []string      // globs of names that are never asked for
+	Private []string      // globs of names that are never asked of a server, but only of a folder or bucket
 	MissFor time.Duration // how long a server's miss is remembered
 	Logger  *slog.Logger
 }
@@ -88,7 +88,7 @@ func (m *Mirror) Close() {
 // for, and returns its key. It returns [store.ErrNotFound] only if every server
 // said so. The fetch is shared, and outlives a caller that leaves.
 func (m *Mirror) Bring(ctx context.Context, request upstream.Request) (keys.Key, error) {
-	if !m.mayAsk(request) {
+	if !canBeChecked(request.Key) {
 		return keys.Key{}, store.ErrNotFound
 	}
 	// Requests that came by different ways share no fetch. Otherwise two servers
@@ -103,29 +103,32 @@ func (m *Mirror) Bring(ctx context.Context, request upstream.Request) (keys.Key,
 	}
 }
 
-// mayAsk keeps back private names, and keys that an answer could not be checked
-// against, which includes symsrv's probes for app.pd_ and file.ptr.
-func (m *Mirror) mayAsk(request upstream.Request) bool {
-	key := request.Key
+// canBeChecked is false of keys that an answer could not be checked against, which
+// includes symsrv's probes for app.pd_ and file.ptr.
+func canBeChecked(key keys.Key) bool {
 	kind := key.Kind()
-	if kind == keys.KindSourceMap || kind == keys.KindOther && !identify.IsHexID(key.ID()) || kind != keys.KindBreakpad && key.Name() != key.File() {
-		return false
-	}
-	for _, p := range []string{key.Path(), strings.TrimLeft(keys.Fold(path.Clean("/"+request.Source)), "/")} {
+	return kind != keys.KindSourceMap && (kind != keys.KindOther || identify.CouldBeOwn(key)) && (kind == keys.KindBreakpad || key.Name() == key.File())
+}
+
+func (m *Mirror) isPrivate(request upstream.Request) bool {
+	for _, p := range []string{request.Key.Path(), strings.TrimLeft(keys.Fold(path.Clean("/"+request.Source)), "/")} {
 		for ; p != "." && p != ""; p = path.Dir(p) {
 			if m.private.Match(p, "/"+p) {
-				return false
+				return true
 			}
 		}
 	}
-	return true
+	return false
 }
 
 func (m *Mirror) fetch(id string, request upstream.Request) (keys.Key, error) {
 	m.running.RLock()
 	defer m.running.RUnlock()
-	failure := store.ErrNotFound
+	failure, private := store.ErrNotFound, m.isPrivate(request)
 	for i, server := range m.opts.Servers {
+		if private && !server.IsLocal() {
+			continue
+		}
 		missID := fmt.Sprint(i, id)
 		if at, ok := m.misses.Get(missID); ok && time.Since(at) < m.opts.MissFor {
 			continue

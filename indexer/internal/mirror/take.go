@@ -66,14 +66,7 @@ func acceptedKey(ctx context.Context, file *content.Temp, request upstream.Reque
 	if key.Kind() != keys.KindOther {
 		return key, file.CheckKey(ctx, key)
 	}
-	// CheckKey would accept any bytes for a key of no known convention.
-	result, err := file.Identify(key.Name())
-	if content.IsLocalFault(err) {
-		return key, err
-	} else if !identify.HasKey(result.Keys, key) {
-		return key, fmt.Errorf("%w: %s: the content does not have it", identify.ErrWrongKey, key)
-	}
-	return key, nil
+	return key, file.ProveKey(ctx, key) // CheckKey would accept any bytes
 }
 
 // acceptedSourceKey takes a source file on trust, unless it is a web page.
@@ -106,7 +99,7 @@ func (m *Mirror) keep(ctx context.Context, server *upstream.Server, file *conten
 	if err != nil {
 		return err
 	}
-	return publish.UntilNoneLost(func() ([]keys.Key, error) {
+	return publish.UntilNoneLost(ctx, func() ([]keys.Key, error) {
 		placed, err := publish.StoreTarget(m.catalog).Place(ctx, publish.NewUpload(file, key), publish.Policy{OnConflict: publish.Keep})
 		if err != nil {
 			return nil, fmt.Errorf("keep %s: %w", key, err)

@@ -42,11 +42,22 @@ func (t storeTarget) Permit(ctx context.Context, proposal permit.Proposal) (perm
 		return permit.Answer{}, nil
 	}
 	answer := permit.Answer{Publisher: client.Name, Repository: client.Repository, Run: client.Run, Restricted: !client.Has(rights.Overwrite)}
-	if err := parallel.Try(ctx, smallUploads, slices.Values(proposal.Publications), t.CheckPublication); err != nil {
+	var mu sync.Mutex
+	err := parallel.Try(ctx, smallUploads, slices.Values(proposal.Publications), func(ctx context.Context, p store.Publication) error {
+		refusal := t.CheckPublication(ctx, p)
+		if !rights.IsRefusal(refusal) {
+			return refusal
+		}
+		if stored, err := store.ReadPublication(ctx, t.Store(), p.ID, nil); err != nil || client.Owns(stored.Publisher) {
+			return refusal
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		answer.Taken = append(answer.Taken, p.ID)
+		return nil
+	})
+	if err != nil || !answer.Restricted {
 		return answer, err
-	}
-	if !answer.Restricted {
-		return answer, nil
 	}
 	changes, err := t.changesAmong(ctx, proposal.Offers)
 	if err != nil {
@@ -61,6 +72,7 @@ func (t storeTarget) Permit(ctx context.Context, proposal permit.Proposal) (perm
 		return answer, err
 	}
 	policy := Policy{OnConflict: OnConflict(proposal.OnConflict), OnImageConflict: OnConflict(proposal.OnImageConflict)}
+	profiles := map[string]identify.Profile{}
 	for _, c := range changes {
 		refusal := refusals[c.Key.Path()]
 		if refusal == nil {
@@ -70,7 +82,7 @@ func (t storeTarget) Permit(ctx context.Context, proposal permit.Proposal) (perm
 			answer.Unclear = append(answer.Unclear, c.Key)
 			continue
 		}
-		if err := t.checkChange(ctx, c, policy, refusal); rights.IsRefusal(err) {
+		if err := t.checkChange(ctx, c, policy, profiles, refusal); rights.IsRefusal(err) {
 			answer.Refused = append(answer.Refused, permit.Objection{Entry: c.Entry, Reason: err.Error()})
 		} else if err != nil {
 			return answer, err
@@ -92,7 +104,7 @@ func (t storeTarget) changesAmong(ctx context.Context, offers []permit.Offer) (c
 		stored, err := t.Describe(ctx, offer.Key)
 		c := change{offer, stored.SHA256 == offer.SHA256, errors.Is(err, store.ErrDamaged)}
 		switch {
-		case errors.Is(err, store.ErrNotFound):
+		case errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrArchived): // storing reports the latter
 		case err != nil && !c.damaged:
 			return err
 		case !c.sameBytes || offer.HasSources:
@@ -105,17 +117,22 @@ func (t storeTarget) changesAmong(ctx context.Context, offers []permit.Offer) (c
 	return changes, err
 }
 
-// checkChange judges an offer for a key that the client may not replace.
-func (t storeTarget) checkChange(ctx context.Context, c change, policy Policy, refusal error) (err error) {
+// checkChange judges an offer for a key that the client may not replace. It keeps the
+// stored files' profiles in known, by key path.
+func (t storeTarget) checkChange(ctx context.Context, c change, policy Policy, known map[string]identify.Profile, refusal error) (err error) {
 	if c.sameBytes {
 		return t.CheckSources(ctx, c.Entry, c.Sources)
 	}
-	var held, offered identify.Profile
+	var offered identify.Profile
+	held, isKnown := known[c.Key.Path()]
 	if CanHaveTwins(c.Key) && !c.damaged {
 		if err := json.Unmarshal(c.Profile, &offered); err != nil {
 			return fmt.Errorf("%w: the profile of %s: %w", store.ErrInvalid, c.Key, err)
 		}
-		held, err = storedProfile(ctx, t.Store(), c.Key)
+		if !isKnown {
+			held, err = storedProfile(ctx, t.Store(), c.Key)
+			known[c.Key.Path()] = held
+		}
 	}
 	switch {
 	case errors.Is(err, store.ErrNotFound):

@@ -3,8 +3,8 @@ package publish
 import (
 	"context"
 	"errors"
-	"fmt"
 
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -51,12 +51,17 @@ func (t storeTarget) Place(ctx context.Context, u Upload, policy Policy) ([]Plac
 // settle carries a verdict out. It copies the object that same names, if any,
 // and sets same after a write. If another writer comes first, it judges anew.
 func (t storeTarget) settle(ctx context.Context, u Upload, key keys.Key, v verdict, same *store.Info, policy Policy) (verdict, error) {
-	for range maxRaces {
-		if !v.writes() || policy.DryRun {
-			return v, nil
+	judged := true
+	err := rewrite.Until(ctx, key.String(), maxRaces, func() (err error) {
+		if !judged {
+			v, err = judge(ctx, t.Catalog, u, key, policy)
+		}
+		judged = false
+		if err != nil || !v.writes() || policy.DryRun {
+			return err
 		}
 		var written store.Info
-		err := store.ErrNotFound
+		err = store.ErrNotFound
 		if same.Name != "" {
 			written, err = t.Copy(ctx, *same, key, v.when)
 		}
@@ -66,15 +71,9 @@ func (t storeTarget) settle(ctx context.Context, u Upload, key keys.Key, v verdi
 		if err == nil {
 			*same = written
 		}
-		if !errors.Is(err, store.ErrChanged) {
-			return v, err
-		}
-		v, err = judge(ctx, t.Catalog, u, key, policy)
-		if err != nil {
-			return v, err
-		}
-	}
-	return v, fmt.Errorf("%s: other writers keep changing it", key)
+		return err
+	})
+	return v, err
 }
 
 func (t storeTarget) upload(ctx context.Context, u Upload, key keys.Key, when store.Condition, compress bool) (store.Info, error) {

@@ -3,9 +3,11 @@ package publish
 import (
 	"context"
 	"encoding/json"
-	"fmt"
+	"maps"
 	"runtime"
 	"slices"
+
+	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/indexer/internal/scan"
@@ -55,27 +57,45 @@ func (p preflight) run(ctx context.Context, drafts []draft, claims []claim) ([]s
 	if err != nil || len(second.Refused) == 0 {
 		return nil, err
 	}
-	return noticesOf(second.Refused, claims), rights.Refusal(fmt.Sprintf("nothing was published, for want of the right %q", rights.Overwrite))
+	return noticesOf(second.Refused, claims), rights.Refusal("nothing was published, since the client lacks a right")
 }
 
 func (p preflight) askForDrafts(ctx context.Context, drafts []draft) (restricted bool, err error) {
 	var publications []store.Publication
 	for _, d := range drafts {
 		if len(d.paths) > 0 {
-			publications = append(publications, store.Publication{ID: d.ID, Time: d.Time, Product: d.Product, Pinned: d.Pinned})
+			publications = append(publications, d.heading())
 		}
 	}
 	var answer permit.Answer
+	var taken []uuid.UUID
 	for chunk := range slices.Chunk(publications, permit.MaxItems) {
 		answer, err = p.gate.Permit(ctx, permit.Proposal{Publications: chunk})
 		if err != nil {
 			return false, err
 		}
+		taken = append(taken, answer.Taken...)
 	}
+	own := &drafts[len(drafts)-1]
+	ownWasAsked := len(own.paths) > 0
 	for i := range drafts {
-		drafts[i].Publisher, drafts[i].Repository, drafts[i].Run = answer.Publisher, answer.Repository, answer.Run
+		d := &drafts[i]
+		d.Publisher, d.Repository, d.Run = answer.Publisher, answer.Repository, answer.Run
+		if d != own && slices.Contains(taken, d.ID) {
+			// Its record may lack some of these files, so the run's own names them.
+			maps.Copy(own.paths, d.paths)
+			clear(d.paths)
+		}
 	}
-	return answer.Restricted, nil
+	if len(taken) > 0 && !ownWasAsked {
+		_, err = p.gate.Permit(ctx, permit.Proposal{Publications: []store.Publication{own.heading()}})
+	}
+	return answer.Restricted, err
+}
+
+// heading leaves out the texts that no right depends on.
+func (d draft) heading() store.Publication {
+	return store.Publication{ID: d.ID, Time: d.Time, Product: d.Product, Pinned: d.Pinned}
 }
 
 // askForOffers makes as many proposals as the offers need, and joins the answers.

@@ -17,6 +17,7 @@ package publish
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -60,6 +61,10 @@ func Build(ctx context.Context, build *scan.Build, target Target, opts Options) 
 		}
 	}
 	stored := sender.storeRounds(ctx, planned.rounds)
+	if err := sender.lastFailure(); errors.Is(err, store.ErrNoConditions) {
+		// It is true of every file, and so is said once.
+		return newReport(build, planned, newResults(opts.Policy), nil), err
+	}
 	var recorded []store.Publication
 	if !opts.DryRun {
 		drafts[len(drafts)-1].Incomplete = ctx.Err() != nil || len(build.Failed)+len(planned.failed) > 0 || stored.anyFailed()

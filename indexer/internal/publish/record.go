@@ -15,6 +15,7 @@ import (
 
 	"github.com/symindex/symindex/indexer/internal/scan"
 	"github.com/symindex/symindex/indexer/internal/symstore"
+	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -97,7 +98,7 @@ func record(ctx context.Context, drafts []draft, stored *results, sender *sender
 	var recorded []store.Publication
 	for _, d := range drafts {
 		var record store.Record
-		err := UntilNoneLost(func() ([]keys.Key, error) {
+		err := UntilNoneLost(ctx, func() ([]keys.Key, error) {
 			record = d.record(stored)
 			if len(record.Files) == 0 {
 				return nil, nil
@@ -108,7 +109,9 @@ func record(ctx context.Context, drafts []draft, stored *results, sender *sender
 			}
 			return lost, err
 		})
-		if err != nil {
+		if errors.Is(err, store.ErrNoConditions) {
+			return recorded, err
+		} else if err != nil {
 			return recorded, fmt.Errorf("the publication was not completed, so run the command again: %w", err)
 		}
 		if len(record.Files) > 0 {
@@ -120,9 +123,12 @@ func record(ctx context.Context, drafts []draft, stored *results, sender *sender
 
 // UntilNoneLost repeats an attempt at storing and recording while removals take
 // files from under it.
-func UntilNoneLost(attempt func() (lost []keys.Key, err error)) error {
-	for range maxRestores {
+func UntilNoneLost(ctx context.Context, attempt func() (lost []keys.Key, err error)) error {
+	for number := 1; number <= maxRestores; number++ {
 		if lost, err := attempt(); err != nil || len(lost) == 0 {
+			return err
+		}
+		if err := rewrite.Pause(ctx, number); err != nil {
 			return err
 		}
 	}

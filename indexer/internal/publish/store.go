@@ -142,7 +142,7 @@ func (s *sender) count(err error) {
 	defer s.mu.Unlock()
 	if err == nil {
 		s.failures = 0
-	} else if !errors.As(err, new(content.ReadError)) && !errors.Is(err, ErrRefused) {
+	} else if !errors.As(err, new(content.ReadError)) && !errors.Is(err, ErrRefused) && !errors.Is(err, store.ErrArchived) {
 		s.failures, s.lastErr = s.failures+1, err
 	}
 }

@@ -11,13 +11,10 @@ import (
 	"github.com/symindex/symindex/keys"
 )
 
-// followPointer returns the file that a file.ptr names. The text is
-// "PATH:target", "MSG:reason" or, in old stores, the bare target.
-func (r *reader) followPointer(file string) (string, error) {
-	var text string
-	if err := readLines(file, func(_ int, line string) { text = cmp.Or(text, line) }); err != nil {
-		return "", err
-	}
+// pointerTarget reads the first line of a file.ptr, which is "PATH:target",
+// "MSG:reason" or, in old stores, the bare target. It returns that with slashes: off
+// Windows, \\host\share becomes /host/share, where the share can be mounted.
+func pointerTarget(text string) (string, error) {
 	if message, ok := cutPrefixFold(text, "MSG:"); ok {
 		return "", fmt.Errorf("file.ptr holds a message in place of a path: %q", message)
 	}
@@ -26,8 +23,20 @@ func (r *reader) followPointer(file string) (string, error) {
 	if text == "" {
 		return "", errors.New("file.ptr is empty")
 	}
-	// Off Windows, \\host\share becomes /host/share, where the share can be mounted.
-	target := filepath.FromSlash(strings.ReplaceAll(text, `\`, "/"))
+	return strings.ReplaceAll(text, `\`, "/"), nil
+}
+
+// followPointer returns the file that a file.ptr names.
+func (r *reader) followPointer(file string) (string, error) {
+	var text string
+	if err := readLines(file, func(_ int, line string) { text = cmp.Or(text, line) }); err != nil {
+		return "", err
+	}
+	target, err := pointerTarget(text)
+	if err != nil {
+		return "", err
+	}
+	target = filepath.FromSlash(target)
 	if !filepath.IsAbs(target) {
 		target = filepath.Join(filepath.Dir(file), target)
 	}
@@ -37,7 +46,12 @@ func (r *reader) followPointer(file string) (string, error) {
 			return name, nil
 		}
 	}
-	return "", fmt.Errorf("file.ptr points to %#q, which is not a file that can be reached from here; mount it, or run this where it can be", text)
+	text, _ = cutPrefixFold(text, "PATH:")
+	return "", unreachable(strings.Trim(text, `"`))
+}
+
+func unreachable(target string) error {
+	return fmt.Errorf("file.ptr points to %#q, which is not a file that can be reached from here; mount it, or run this where it can be", target)
 }
 
 func cutPrefixFold(text, prefix string) (string, bool) {

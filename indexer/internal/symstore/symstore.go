@@ -1,5 +1,6 @@
 // Package symstore reads a tree that symstore.exe wrote: its files, and the
-// transactions in 000Admin. It never writes to the tree.
+// transactions in 000Admin. lookup.go finds one file at a time, for an upstream.
+// Nothing here writes to the tree.
 package symstore
 
 import (

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"unicode/utf8"
@@ -26,7 +27,11 @@ func readLines(path string, visit func(number int, line string)) error {
 		return err
 	}
 	defer f.Close()
-	lines := bufio.NewScanner(textenc.NewReader(f))
+	return scanLines(f, path, visit)
+}
+
+func scanLines(text io.Reader, path string, visit func(number int, line string)) error {
+	lines := bufio.NewScanner(textenc.NewReader(text))
 	lines.Buffer(nil, maxLine)
 	lines.Split(splitLines)
 	number := 1

@@ -44,6 +44,7 @@ type Proxy struct {
 	mu       sync.Mutex
 	requests []request
 	hook     func(*http.Request) Fault
+	habits   []Habit
 }
 
 type request struct{ method, path string }
@@ -139,7 +140,7 @@ func (p *Proxy) forward(w http.ResponseWriter, r *http.Request, fault Fault) {
 	if fault == FlipBit && r.ContentLength > 0 {
 		out.Body, fault = &flipper{ReadCloser: r.Body}, Pass
 	}
-	response, err := p.transport.RoundTrip(out)
+	response, err := p.roundTrip(out)
 	if err != nil {
 		reset(w)
 		return

@@ -12,7 +12,7 @@ import (
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/s2"
 
-	"github.com/symindex/symindex/store/internal/lru"
+	"github.com/symindex/symindex/internal/lru"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/symindex/symindex/store/internal/lru"
+	"github.com/symindex/symindex/internal/lru"
 )
 
 const (

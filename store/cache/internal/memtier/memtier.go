@@ -5,8 +5,8 @@ package memtier
 import (
 	"hash/maphash"
 
+	"github.com/symindex/symindex/internal/lru"
 	"github.com/symindex/symindex/store"
-	"github.com/symindex/symindex/store/internal/lru"
 )
 
 const (
