@@ -123,7 +123,7 @@ func (s store) count(prefix string) (n int) {
 func (s store) stored() (n int, size int64) {
 	s.t.Helper()
 	for name, length := range s.objects() {
-		if !strings.HasPrefix(name, ".symindex/") || strings.HasPrefix(name, ".symindex/gzip/") {
+		if !strings.HasPrefix(name, ".symindex/") && name != "pingme.txt" || strings.HasPrefix(name, ".symindex/gzip/") {
 			n, size = n+1, size+length
 		}
 	}

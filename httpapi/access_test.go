@@ -116,6 +116,7 @@ func TestEveryRouteAndMethodForEachKindOfClient(t *testing.T) {
 		{"GET", "/v3/index.json", "", nil, 200},
 		{"GET", "/" + key.String(), "read", nil, 200},
 		{"GET", "/buildid/" + buildID("hello/elf") + "/debuginfo", "read", nil, 200},
+		{"GET", "/api/v1/source/abc/a.c", "read", nil, 404},
 		{"GET", "/", "read", nil, 200},
 		{"GET", "/status.css", "read", nil, 200},
 		{"GET", "/api/v1/status", "read", nil, 200},
@@ -132,6 +133,7 @@ func TestEveryRouteAndMethodForEachKindOfClient(t *testing.T) {
 		{"PUT", "/Greeter.pdb?product=editor&pin", "pin", fixed(pdb), 201},
 		{"PUT", "/api/v2/symbolpackage/", "record", fixed(form), 201},
 		{"PUT", "/api/v2/symbolpackage?pin", "pin", fixed(form), 201},
+		{"PUT", "/api/v2/package", "record", fixed(form), 201},
 		{"POST", "/" + key.String(), "", nil, 405},
 	}
 

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"io"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
+	"github.com/symindex/symindex/store/upstream"
 )
 
 // presignedFor only has to cover the start of a download.
@@ -18,11 +20,12 @@ const presignedFor = 15 * time.Minute
 
 // Header values that are shared between responses, and so never changed.
 var (
-	octetStream    = []string{"application/octet-stream"}
-	bytesUnit      = []string{"bytes"}
-	noSniff        = []string{"nosniff"}
-	gzipEncoding   = []string{"gzip"}
-	acceptEncoding = []string{"Accept-Encoding"}
+	octetStream  = []string{"application/octet-stream"}
+	bytesUnit    = []string{"bytes"}
+	noSniff      = []string{"nosniff"}
+	gzipEncoding = []string{"gzip"}
+	varyAccept   = []string{"Accept"}
+	pdzType      = []string{upstream.PDZType}
 )
 
 // serveKey answers with a stored file. After an error nothing has been sent.
@@ -76,12 +79,15 @@ func tooLarge(x *exchange, r *http.Request, info store.Info) bool {
 // wantsGzip reports whether the client offers gzip. A request for a range never
 // gets it, since its offsets count the original bytes.
 func wantsGzip(r *http.Request) bool {
-	if r.Header["Range"] != nil {
-		return false
-	}
-	for offer := range strings.SplitSeq(strings.Join(r.Header["Accept-Encoding"], ","), ",") {
-		coding, weight, weighted := strings.Cut(strings.ToLower(strings.ReplaceAll(offer, " ", "")), ";q=")
-		if coding == "gzip" || coding == "x-gzip" {
+	return r.Header["Range"] == nil && offers(r.Header["Accept-Encoding"], "gzip", "x-gzip")
+}
+
+// offers reports whether the values of an Accept header name one of some things, with a
+// weight above zero. A wildcard names none.
+func offers(values []string, names ...string) bool {
+	for offer := range strings.SplitSeq(strings.Join(values, ","), ",") {
+		offer, weight, weighted := strings.Cut(strings.ToLower(strings.ReplaceAll(offer, " ", "")), ";q=")
+		if name, _, _ := strings.Cut(offer, ";"); slices.Contains(names, name) {
 			q, err := strconv.ParseFloat(weight, 64)
 			return !weighted || err == nil && q > 0
 		}
@@ -100,7 +106,7 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 	header := x.Header()
 	body, size, etag := object.Body, object.Size, object.Version
 	if object.Gzip {
-		header["Vary"] = acceptEncoding
+		header.Set("Vary", strings.Join(append(slices.Clip(header["Vary"]), "Accept-Encoding"), ", "))
 		if wantsGzip(r) {
 			header["Content-Encoding"] = gzipEncoding
 			size, etag = object.StoredSize, etag+"-gzip"
@@ -108,7 +114,10 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 			body = object.Content()
 		}
 	}
-	header["Content-Type"], header["Accept-Ranges"], header["X-Content-Type-Options"] = octetStream, bytesUnit, noSniff
+	if header["Content-Type"] == nil {
+		header["Content-Type"] = octetStream
+	}
+	header["Accept-Ranges"], header["X-Content-Type-Options"] = bytesUnit, noSniff
 	values := []string{strconv.FormatInt(size, 10), `"` + etag + `"`} // one allocation for both
 	length := values[:1:1]
 	if etag != "" {

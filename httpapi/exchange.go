@@ -28,6 +28,7 @@ type exchange struct {
 
 	publisher *rights.Client // the client, on the routes that publish
 
+	toNuGet     bool // the client shows no body, but only X-NuGet-Warning
 	bodyPending bool // the request has a body that was not read to its end
 }
 
@@ -72,6 +73,7 @@ var textPlain = []string{"text/plain; charset=utf-8"}
 // refuse answers with one line of text. Unlike [http.Error] it states the
 // length, so that the answer is complete while the request's body still arrives.
 func (x *exchange) refuse(status int, message string) {
+	x.tellNuGet(message)
 	header := x.Header()
 	header["Content-Type"], header["X-Content-Type-Options"] = textPlain, noSniff
 	header.Set("Content-Length", strconv.Itoa(len(message)+1))

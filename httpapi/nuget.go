@@ -10,15 +10,53 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"slices"
 	"strings"
 
+	"github.com/gorilla/mux"
+
+	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/printable"
 	"github.com/symindex/symindex/internal/spool"
+	"github.com/symindex/symindex/keys"
 )
 
 const (
 	nugetPath = "/api/v2/symbolpackage"
 	maxNuspec = 1 << 20
+
+	// These keep the header within the 4 KiB that proxies allow for all of them.
+	maxNuGetWarnings = 5
+	maxNuGetWarning  = 500
 )
+
+// tellNuGet adds a line that NuGet prints. Headers are ASCII, so the rest is escaped.
+func (x *exchange) tellNuGet(message string) {
+	const name = "X-NuGet-Warning"
+	if !x.toNuGet || len(x.Header().Values(name)) == maxNuGetWarnings {
+		return
+	}
+	var line strings.Builder
+	for _, r := range printable.String(message) {
+		if r > '~' {
+			fmt.Fprintf(&line, `\u%04x`, r)
+		} else {
+			line.WriteRune(r)
+		}
+	}
+	x.Header().Add(name, fmt.Sprintf("symindex: %.*s", maxNuGetWarning, line.String()))
+}
+
+// tellNuGetOf passes on what a report has to say.
+func (x *exchange) tellNuGetOf(report *indexer.Report) {
+	for _, notice := range slices.Concat(report.Failed, report.Warnings) {
+		x.tellNuGet(notice.Path + ": " + notice.Reason)
+	}
+	hasSymbols := slices.ContainsFunc(slices.Concat(report.Published, report.AlreadyThere), func(r indexer.Result) bool { return r.Key.Kind() != keys.KindPE })
+	if !hasSymbols && len(report.Failed) == 0 {
+		x.tellNuGet("the package holds no symbols; push its .snupkg too. This server is no package feed.")
+	}
+}
 
 func (s *Server) serveNuGetIndex(x *exchange, r *http.Request) {
 	if !s.access.TakesUploads() {
@@ -30,11 +68,11 @@ func (s *Server) serveNuGetIndex(x *exchange, r *http.Request) {
 		Type string `json:"@type"`
 	}
 	// NuGet resolves the package resource even to push symbols alone.
-	address := s.baseURL(r) + nugetPath
+	base := s.baseURL(r)
 	writeJSON(x, http.StatusOK, struct {
 		Version   string     `json:"version"`
 		Resources []resource `json:"resources"`
-	}{"3.0.0", []resource{{address, "PackagePublish/2.0.0"}, {address, "SymbolPackagePublish/4.9.0"}}})
+	}{"3.0.0", []resource{{base + "/api/v2/package", "PackagePublish/2.0.0"}, {base + nugetPath, "SymbolPackagePublish/4.9.0"}}})
 }
 
 func (s *Server) receiveNuGet(x *exchange, r *http.Request) {
@@ -60,18 +98,43 @@ func (s *Server) receiveNuGet(x *exchange, r *http.Request) {
 		if _, err := io.Copy(io.Discard, body); err != nil {
 			return err
 		}
-		id, version := packageIdentity(file)
-		opts.Product, opts.Version = cmp.Or(opts.Product, id), cmp.Or(opts.Version, version)
-		return s.publishUpload(x, r, file, "package.snupkg", opts)
+		manifest, found := readManifest(file)
+		opts.Product, opts.Version = cmp.Or(opts.Product, strings.TrimSpace(manifest.ID)), cmp.Or(opts.Version, strings.TrimSpace(manifest.Version))
+		// NuGet pushes a package before its symbols, and stops if that is refused.
+		if !manifest.isForSymbols() && (found || manifest.inZip && mux.Vars(r)["kind"] == "package") {
+			return s.publishUpload(x, r, upload{file, "package.nupkg", true}, opts)
+		}
+		return s.publishUpload(x, r, upload{file, "package.snupkg", false}, opts)
 	})
 }
 
-// packageIdentity reads the id and version from the manifest, if it can.
-func packageIdentity(file *spool.File) (id, version string) {
+// A manifest is what a package's .nuspec says.
+type manifest struct {
+	ID      string `xml:"metadata>id"`
+	Version string `xml:"metadata>version"`
+	Types   []struct {
+		Name string `xml:"name,attr"`
+	} `xml:"metadata>packageTypes>packageType"`
+
+	inZip bool // the package is a zip, with or without a manifest
+}
+
+func (m manifest) isForSymbols() bool {
+	for _, t := range m.Types {
+		if strings.EqualFold(t.Name, "SymbolsPackage") {
+			return true
+		}
+	}
+	return false
+}
+
+// readManifest reads as much as it can.
+func readManifest(file *spool.File) (m manifest, found bool) {
 	archive, err := zip.NewReader(file, file.Size)
 	if err != nil {
-		return "", ""
+		return m, false
 	}
+	m.inZip = true
 	for _, entry := range archive.File {
 		if strings.Contains(entry.Name, "/") || !strings.HasSuffix(strings.ToLower(entry.Name), ".nuspec") {
 			continue
@@ -81,12 +144,8 @@ func packageIdentity(file *spool.File) (id, version string) {
 			break
 		}
 		defer content.Close()
-		var manifest struct {
-			ID      string `xml:"metadata>id"`
-			Version string `xml:"metadata>version"`
-		}
-		_ = xml.NewDecoder(io.LimitReader(content, maxNuspec)).Decode(&manifest)
-		return strings.TrimSpace(manifest.ID), strings.TrimSpace(manifest.Version)
+		_ = xml.NewDecoder(io.LimitReader(content, maxNuspec)).Decode(&m)
+		return m, true
 	}
-	return "", ""
+	return m, false
 }

@@ -322,3 +322,10 @@ func TestTreeThatAnotherHasMovedIn(t *testing.T) {
 		t.Errorf("got %+v", p)
 	}
 }
+
+func TestPDZCannotHideAnotherClientsPDB(t *testing.T) {
+	s := start(t, pipelines(t))
+	s.wantStatus(s.as("release", "PUT", "/upload/hello.pdb", fixture("build/windows/hello.pdb")), 201)
+	s.wantRefusal(s.as("nightly", "PUT", "/upload/hello.pdz", fixture("odd/hello.pdz")), "overwrite")
+	s.wantStatus(s.as("release", "PUT", "/upload/hello.pdz", fixture("odd/hello.pdz")), 201)
+}

@@ -33,6 +33,7 @@ func (s *Server) routes() *mux.Router {
 	plain := func(h http.HandlerFunc) handler { return func(x *exchange, r *http.Request) { h(x, r) } }
 
 	// Downloads come first and use no regular expression: they are nearly all the traffic.
+	handle(router.MatcherFunc(isSourceLink), protocolSSQP, rights.Read, s.serveSourceLink)
 	handle(router.MatcherFunc(isSSQP), protocolSSQP, rights.Read, s.serveSSQP)
 	handle(router.MatcherFunc(isDebuginfod), protocolDebuginfod, rights.Read, s.serveDebuginfod)
 
@@ -51,7 +52,7 @@ func (s *Server) routes() *mux.Router {
 
 	// NuGet reads the index without its API key. It holds only this server's URL.
 	handle(get("/v3/index.json"), protocolUpload, noRight, s.serveNuGetIndex)
-	handle(router.Path(nugetPath+"{slash:/?}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveNuGet)
+	handle(router.Path("/api/v2/{kind:(?:symbol)?package}{slash:/?}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveNuGet)
 	handle(router.Path("/upload/{name}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveUpload)
 	handle(router.Path("/{name}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveUpload)
 

@@ -3,7 +3,7 @@
 // publishes to such a server.
 //
 // Every route is a line in routes.go, and its handler is in the file of its
-// protocol: ssqp.go, debuginfod.go, upload.go, nuget.go, health.go, or api.go for
+// protocol: ssqp.go, debuginfod.go, sourcelink.go, upload.go, nuget.go, health.go, or api.go for
 // the requests of the publishing client. Below internal/ are that client, its
 // messages (wire), the access rules, the status page and the listener.
 package httpapi
@@ -209,6 +209,7 @@ func (s *Server) route(x *exchange, r *http.Request) {
 		r = r.Clone(r.Context())
 		r.URL.Path = path
 	}
+	x.toNuGet = strings.HasPrefix(path, "/api/v2/") && r.Method == http.MethodPut
 	s.router.ServeHTTP(x, r)
 }
 

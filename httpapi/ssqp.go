@@ -45,20 +45,63 @@ func (s *Server) serveSSQP(x *exchange, r *http.Request) {
 		notFound(x)
 		return
 	}
-	err := s.serveKey(x, r, key)
+	request := upstream.Request{Key: key}
+	err := store.ErrNotFound
+	if key.Kind() == keys.KindPDB {
+		x.Header()["Vary"] = varyAccept
+		request.AcceptPDZ = offers(r.Header["Accept"], upstream.PDZType)
+	}
+	if request.AcceptPDZ {
+		_, pdz := key.PDBForms()
+		err = s.serveNegotiated(x, r, pdz)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		err = s.serveKey(x, r, key)
+	}
 	if usual := usualBreakpadKey(key); errors.Is(err, store.ErrNotFound) && usual != key {
 		key = usual
 		err = s.serveKey(x, r, key)
 	}
 	if errors.Is(err, store.ErrNotFound) && s.mirror != nil {
-		_, err = s.bring(r, upstream.Request{Key: key})
-		if err == nil {
+		request.Key, request.Checksum = key, checksumOf(r)
+		var kept keys.Key
+		kept, err = s.bring(r, request)
+		if err == nil && kept.Path() != key.Path() {
+			err = s.serveNegotiated(x, r, kept)
+		} else if err == nil {
 			err = s.serveKey(x, r, key)
 		}
 	}
 	if err != nil {
 		s.miss(x, r, key, err)
 	}
+}
+
+// serveNegotiated answers a request for a PDB with its PDZ.
+func (s *Server) serveNegotiated(x *exchange, r *http.Request, pdz keys.Key) error {
+	if pdz.IsZero() {
+		return store.ErrNotFound
+	}
+	// Microsoft's servers name the format in this header, which also comes with a redirect.
+	x.Header()["Content-Type"], x.Header()["X-Ms-Symbol-Format"] = pdzType, pdzType
+	err := s.serveKey(x, r, pdz)
+	if err != nil {
+		x.Header().Del("Content-Type")
+		x.Header().Del("X-Ms-Symbol-Format")
+	}
+	return err
+}
+
+// maxChecksum is room for a hundred checksums, and less than any server takes in a header.
+const maxChecksum = 7 << 10
+
+// checksumOf returns the one header of a client that goes upstream.
+func checksumOf(r *http.Request) string {
+	checksum := strings.Join(r.Header.Values("SymbolChecksum"), ";")
+	if len(checksum) > maxChecksum {
+		checksum = checksum[:max(0, strings.LastIndexByte(checksum[:maxChecksum], ';'))]
+	}
+	return checksum
 }
 
 func (s *Server) miss(x *exchange, r *http.Request, key keys.Key, err error) {

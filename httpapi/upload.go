@@ -72,13 +72,20 @@ func (s *Server) receiveUpload(x *exchange, r *http.Request) {
 			return err
 		}
 		defer file.Close()
-		return s.publishUpload(x, r, file, mux.Vars(r)["name"], opts)
+		return s.publishUpload(x, r, upload{file: file, name: mux.Vars(r)["name"]}, opts)
 	})
 }
 
+// An upload is a file or archive that has arrived whole.
+type upload struct {
+	file       *spool.File
+	name       string
+	mayBeEmpty bool // it is no fault if nothing in it has a key
+}
+
 // publishUpload answers with the report that add --json prints.
-func (s *Server) publishUpload(x *exchange, r *http.Request, file *spool.File, name string, opts indexer.PublishOptions) error {
-	build, err := indexer.ScanUpload(r.Context(), file.Name(), name, indexer.ScanOptions{SHA1: r.URL.Query()["sha1"]})
+func (s *Server) publishUpload(x *exchange, r *http.Request, u upload, opts indexer.PublishOptions) error {
+	build, err := indexer.ScanUpload(r.Context(), u.file.Name(), u.name, indexer.ScanOptions{SHA1: r.URL.Query()["sha1"]})
 	if err != nil {
 		return serverError{err}
 	}
@@ -99,10 +106,11 @@ func (s *Server) publishUpload(x *exchange, r *http.Request, file *spool.File, n
 		return rights.Refusal(report.Failed[0].Path + ": " + report.Failed[0].Reason)
 	case errors.Is(err, store.ErrInvalid):
 		return err
+	case errors.Is(err, indexer.ErrNothingFound) && u.mayBeEmpty && len(report.Failed) == 0:
 	case errors.Is(err, indexer.ErrNothingFound):
 		status = http.StatusBadRequest
 		if len(report.Failed) == 0 {
-			report.Failed = append(report.Failed, indexer.Notice{Path: name, Reason: err.Error()})
+			report.Failed = append(report.Failed, indexer.Notice{Path: u.name, Reason: err.Error()})
 		}
 	case err != nil:
 		return serverError{err}
@@ -115,7 +123,10 @@ func (s *Server) publishUpload(x *exchange, r *http.Request, file *spool.File, n
 		status = http.StatusOK
 	}
 	if len(report.Failed) > 0 {
-		x.err = errors.New(cmp.Or(report.Failed[0].Path, name) + ": " + report.Failed[0].Reason)
+		x.err = errors.New(cmp.Or(report.Failed[0].Path, u.name) + ": " + report.Failed[0].Reason)
+	}
+	if x.toNuGet {
+		x.tellNuGetOf(report)
 	}
 	writeJSON(x, status, report)
 	return nil

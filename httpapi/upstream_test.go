@@ -81,9 +81,12 @@ func TestUpstreamAnswers(t *testing.T) {
 		w.Header().Set("Content-Length", "999999")
 		send(pdb)(w, r)
 	})
-	for _, wrong := range [][]byte{[]byte("<html>Sign in</html>"), fixture("odd/vc6.pdb"), pdb[:5000], nil} {
-		ask(path, http.StatusNotFound, send(wrong))
-		ask("/a.odd/123456789/a.odd", http.StatusNotFound, send(wrong))
+	for i, wrong := range [][]byte{[]byte("<html>Sign in</html>"), fixture("odd/vc6.pdb"), pdb[:5000], nil} {
+		for _, path := range []string{strings.ReplaceAll(path, "hello", strconv.Itoa(i)), "/a.odd/12345678" + strconv.Itoa(i) + "/a.odd"} {
+			if first, second := ask(path, http.StatusNotFound, send(wrong)), ask(path, http.StatusNotFound, send(wrong)); first == 0 || second > 0 {
+				t.Errorf("a wrong file was fetched %d times and then %d", first, second)
+			}
+		}
 	}
 	other := strings.ReplaceAll(path, "hello", "other")
 	if first, second := ask(other, http.StatusNotFound, http.NotFound), ask(other, http.StatusNotFound, http.NotFound); first == 0 || second > 0 {
@@ -113,6 +116,7 @@ func TestUpstreamSources(t *testing.T) {
 		}
 		_, _ = w.Write(*content)
 	}))
+	opts.Upstreams.MissFor = 0 // the wrong answers would be remembered
 	page := []byte("<html>Please sign in</html>")
 	for _, local := range []bool{false, true} {
 		s := start(t, opts)

@@ -56,7 +56,7 @@ func TestCheckGradesTheStoredSymbols(t *testing.T) {
 		{"build/linux/hello", files{"a": fixture("odd/hello-zlib-gnu.debug")}, QualityLines, "--sources"},
 		{"build/linux/hello", files{"a": fixture("odd/hello-symtab.debug")}, QualityNames, "compile with -g"},
 		{"build/macos/hello", files{"a": fixture("build/macos/hello.dSYM/Contents/Resources/DWARF/hello")}, QualityLines, "--sources"},
-		{"build/windows/hello.exe", files{"hello.pdb": fixture("build/windows/hello.pdb")}, QualityLines, "only by build id"},
+		{"build/windows/hello.exe", files{"hello.pdb": fixture("build/windows/hello.pdb")}, QualityLines, "no Source Link map"},
 		{"build/windows/hello.exe", files{"hello.pdb": publicPDB()}, QualityNames, "public PDB"},
 		{"toolchains/mingw-stripped.exe", files{"a.exe": fixture("toolchains/mingw.exe")}, QualityLines, "--sources"},
 	} {
@@ -135,7 +135,7 @@ func (w countingWriter) Write(p []byte) (int, error) {
 
 func TestCheckReadsRangesOfARemoteFile(t *testing.T) {
 	const size = 8 << 20
-	path := filepath.Join(t.TempDir(), "big.pdb")
+	path := filepath.Join(testenv.TempDir(t), "big.pdb")
 	key := parse(testfiles.SparsePDB(t, path, size))
 	pdb := testenv.Must(os.ReadFile(path))
 	guid, age := uuid.MustParse(key.ID()[:32]), testenv.Must(strconv.ParseUint(key.ID()[32:], 16, 32))

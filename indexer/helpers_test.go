@@ -25,7 +25,7 @@ var fixture, keyOf = testfiles.Read, testfiles.Key
 type files map[string][]byte
 
 func (f files) write(t *testing.T) string {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	for name, content := range f {
 		path := filepath.Join(dir, filepath.FromSlash(name))
 		check(t, os.MkdirAll(filepath.Dir(path), 0o777))
@@ -35,6 +35,7 @@ func (f files) write(t *testing.T) string {
 }
 
 func symlink(t *testing.T, target, name string) {
+	testenv.SkipUnderWine(t, "it makes no symbolic links")
 	if os.Symlink(target, name) != nil {
 		testenv.Missing(t, "the right to make symbolic links")
 	}
@@ -79,7 +80,7 @@ type testStore struct {
 }
 
 func newStore(t *testing.T) testStore {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	return testStore{testenv.Must(store.NewCatalog(t.Context(), testenv.Must(disk.Open(dir)))), t, dir}
 }
 

@@ -3,6 +3,7 @@ package keys
 import (
 	"encoding/hex"
 	"path"
+	"slices"
 	"strings"
 )
 
@@ -103,4 +104,22 @@ func (k Key) BuildID() []byte {
 		}
 	}
 	return nil
+}
+
+// PDBForms returns, for the key of a Windows PDB or of a PDZ, the keys of both. They keep
+// its letter case. For any other key both are zero.
+func (k Key) PDBForms() (pdb, pdz Key) {
+	segments := strings.Split(k.text, "/")
+	switch k.Kind() {
+	case KindPDB:
+		pdb = k
+		pdz, _ = Parse(strings.Join(slices.Insert(segments, 2, "msfz0"), "/"))
+	case KindPDZ:
+		pdz = k
+		pdb, _ = Parse(strings.Join(slices.Delete(segments, 2, 3), "/"))
+	}
+	if pdb.IsZero() || pdz.IsZero() { // one of them would be too long
+		return Key{}, Key{}
+	}
+	return pdb, pdz
 }

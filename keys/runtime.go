@@ -7,7 +7,7 @@ import (
 )
 
 // IsRuntimeHelper reports whether a file name is that of one of the libraries
-// that a debugger loads to inspect the .NET runtime. Windows builds also have
+// that a debugger loads to inspect the runtime of .NET or .NET Framework. Windows builds also have
 // long names, such as mscordaccore_amd64_amd64_8.0.23.53103.dll.
 func IsRuntimeHelper(name string) bool {
 	name = Fold(name)
@@ -15,7 +15,7 @@ func IsRuntimeHelper(name string) bool {
 	stem := strings.TrimSuffix(name, ext)
 	switch ext {
 	case ".dll":
-		if strings.HasPrefix(stem, "mscordaccore_") || strings.HasPrefix(stem, "sos_") || stem == "sos.netcore" {
+		if short, _, _ := strings.Cut(stem, "_"); short == "mscordaccore" || short == "mscordacwks" || short == "sos" || stem == "sos.netcore" {
 			return true
 		}
 	case ".so", ".dylib":

@@ -30,6 +30,7 @@ const (
 type removalPlan struct {
 	Publications []uuid.UUID `json:"publications"`
 	Keys         []keys.Key  `json:"keys"`
+	Commits      []string    `json:"commits,omitempty"` // the names of look-ups
 
 	id      string
 	damaged bool // it cannot be read, so it may name anything

@@ -49,18 +49,32 @@ func (c *Catalog) checkReplacingOne(ctx context.Context, key keys.Key) error {
 	return refusals[key.Path()]
 }
 
-// checkHiding counts a new ELF file as a replacement of the Mach-O file whose UUID is its
-// build id. debuginfod's clients do not say which they mean, and get the ELF file.
-func (c *Catalog) checkHiding(ctx context.Context, key keys.Key) error {
+// hiddenBy returns the key whose clients would get this key's file, or the zero key. A PDZ
+// answers for its PDB, and an ELF file for the Mach-O file whose UUID is its build id.
+func hiddenBy(key keys.Key) keys.Key {
 	const uuidSize = len(uuid.UUID{})
-	id, kind := key.BuildID(), key.Kind()
-	if !c.isRestricted() || kind != keys.KindELF && kind != keys.KindELFSymbols || len(id) < uuidSize || len(bytes.TrimRight(id, "\x00")) > uuidSize {
+	id := key.BuildID()
+	couldBeUUID := len(id) >= uuidSize && len(bytes.TrimRight(id, "\x00")) <= uuidSize
+	var hidden keys.Key
+	switch kind := key.Kind(); {
+	case kind == keys.KindPDZ:
+		hidden, _ = key.PDBForms()
+	case kind == keys.KindELFSymbols && couldBeUUID:
+		hidden = keys.MachOSymbols(uuid.UUID(id))
+	case kind == keys.KindELF && couldBeUUID:
+		hidden, _ = keys.MachO("_", uuid.UUID(id)) // the name is valid
+	}
+	return hidden
+}
+
+// checkHiding counts a new file as a replacement of the one that it would hide.
+func (c *Catalog) checkHiding(ctx context.Context, key keys.Key) error {
+	hidden := hiddenBy(key)
+	if !c.isRestricted() || hidden.IsZero() {
 		return nil
 	}
-	hidden := keys.MachOSymbols(uuid.UUID(id))
 	name := hidden.Path()
-	if kind == keys.KindELF {
-		hidden, _ = keys.MachO("_", uuid.UUID(id)) // the name is valid
+	if isImage(hidden) {
 		name = imagesPrefix + hidden.ID()
 	}
 	if _, err := c.store.Stat(ctx, name); errors.Is(err, ErrNotFound) {

@@ -73,7 +73,7 @@ const maxStuck = 100
 func (r *removal) passOver(ctx context.Context, key keys.Key, err error) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !errors.Is(err, ErrArchived) {
+	if !errors.Is(err, ErrArchived) && !errors.Is(err, ErrInUse) {
 		r.failures++
 	}
 	if ctx.Err() != nil || errors.Is(err, errLapsed) || r.failures > maxStuck {

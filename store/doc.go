@@ -19,6 +19,7 @@
 //	record.go         the format of a record, and reading one
 //	images.go         the look-up from a build id to an image
 //	sources.go        the look-up from a source path to a file
+//	commits.go        the same from a commit and a path, for Source Link
 //
 // Recording a publication:
 //

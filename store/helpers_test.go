@@ -55,7 +55,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T) fixture {
-	s := testenv.Must(disk.Open(t.TempDir()))
+	s := testenv.Must(disk.Open(testenv.TempDir(t)))
 	return fixture{testenv.Must(store.NewCatalog(t.Context(), s)), t, s}
 }
 

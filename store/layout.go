@@ -27,6 +27,7 @@ const (
 	imagesPrefix       = metaPrefix + "images/"
 	sourcesPrefix      = metaPrefix + "sources/"
 	entriesPrefix      = metaPrefix + "source-entries/"
+	commitsPrefix      = metaPrefix + "commits/"
 	usePrefix          = metaPrefix + "use/"
 	replacedPrefix     = metaPrefix + "replaced/"
 	removalsPrefix     = metaPrefix + "removals/"

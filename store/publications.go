@@ -186,6 +186,27 @@ func (c *Catalog) deleteAll(ctx context.Context, names []string) error {
 	return c.store.Sync(ctx, names...)
 }
 
+// deleteUnlessInUse is deleteAll, but passes over what another program has open. It
+// returns the error for each of those, by name.
+func (c *Catalog) deleteUnlessInUse(ctx context.Context, names []string) (map[string]error, error) {
+	var mu sync.Mutex
+	inUse := map[string]error{}
+	err := inParallel(ctx, slices.Values(names), func(ctx context.Context, name string) error {
+		err := c.store.Delete(ctx, name)
+		if !errors.Is(err, ErrInUse) {
+			return err
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		inUse[name] = fmt.Errorf("%s stays until the next removal: %w", name, err)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return inUse, c.store.Sync(ctx, names...)
+}
+
 // eachEntry reads whole records, several at a time, and calls each for one entry at a
 // time. It passes over a record that has gone.
 func (c *Catalog) eachEntry(ctx context.Context, publications []Publication, each func(Publication, Entry)) error {

@@ -95,11 +95,19 @@ func (c *Catalog) publish(ctx context.Context, record *sortedRecord, lost func(k
 	if err := c.linkImages(ctx, record); err != nil {
 		return err
 	}
+	if record.hasPaths && record.Commit != "" {
+		if _, err := c.linkCommit(ctx, record.Publication, false); err != nil {
+			return err
+		}
+	}
 	return c.writeSourceLists(ctx, record)
 }
 
 // sharesAnID is also true if the record cannot be read, since waiting is safe.
 func (r *sortedRecord) sharesAnID(plan *removalPlan) bool {
+	if slices.Contains(plan.Commits, commitName(r.Commit)) {
+		return true
+	}
 	ids := map[string]bool{}
 	for _, key := range plan.Keys {
 		ids[key.ID()] = true

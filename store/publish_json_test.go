@@ -21,7 +21,7 @@ func randomPublication(random *rand.Rand) Record {
 	record := randomRecord(random)
 	record.ID = uuid.Must(uuid.NewV7())
 	add := func(key keys.Key, _ error) keys.Key {
-		record.Files = append(record.Files, Entry{key, 1, Digest{byte(1 + random.IntN(9))}})
+		record.Files = append(record.Files, Entry{Key: key, Size: 1, SHA256: Digest{byte(1 + random.IntN(9))}})
 		return key
 	}
 	for range 1 + random.IntN(4) {

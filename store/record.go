@@ -42,6 +42,10 @@ type Entry struct {
 	Key    keys.Key `json:"key"`
 	Size   int64    `json:"size"`
 	SHA256 Digest   `json:"sha256"`
+
+	// Source is, for a source file of a publication with a commit, its path below the
+	// source root. Equal files with one name share an entry, with a line for each path.
+	Source string `json:"source,omitempty"`
 }
 
 // ErrDamagedRecord marks a publication record that was read, but makes no sense.

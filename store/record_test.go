@@ -26,7 +26,7 @@ func randomRecord(random *rand.Rand) Record {
 	}}
 	for i := range random.IntN(5) {
 		key, _ := keys.PE(fmt.Sprintf("a \"%d\".dll", i), random.Uint32(), random.Uint32())
-		record.Files = append(record.Files, Entry{key, random.Int64N(1 << 40), Digest{byte(i + 1)}})
+		record.Files = append(record.Files, Entry{Key: key, Size: random.Int64N(1 << 40), SHA256: Digest{byte(i + 1)}})
 	}
 	return record
 }

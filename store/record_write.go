@@ -85,7 +85,8 @@ func (c *Catalog) storedEntries(ctx context.Context, id uuid.UUID) iter.Seq2[Ent
 	}
 }
 
-// lastOfEachKey drops from sorted entries those that a later one replaces.
+// lastOfEachKey drops from sorted entries those that a later one replaces, but
+// keeps their source paths.
 func lastOfEachKey(entries iter.Seq2[Entry, error]) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		var last Entry
@@ -96,6 +97,9 @@ func lastOfEachKey(entries iter.Seq2[Entry, error]) iter.Seq2[Entry, error] {
 			}
 			if !last.Key.IsZero() && byPath(last, entry) != 0 && !yield(last, nil) {
 				return
+			}
+			if byPath(last, entry) == 0 && last.Source != entry.Source {
+				entry.Source = joinPaths(last.Source, entry.Source)
 			}
 			last = entry
 		}

@@ -21,11 +21,12 @@ type references struct {
 	mu         sync.Mutex
 	named      map[string]bool // by key path
 	images     imageSet
+	commits    map[string]bool        // by the name of the look-up
 	publishers map[string][]uuid.UUID // of each key of symbols
 }
 
 func newReferences(candidates []keys.Key) *references {
-	r := &references{ids: map[string]bool{}, read: map[uuid.UUID]string{}, named: map[string]bool{}, images: imageSet{}, publishers: map[string][]uuid.UUID{}}
+	r := &references{ids: map[string]bool{}, read: map[uuid.UUID]string{}, named: map[string]bool{}, images: imageSet{}, commits: map[string]bool{}, publishers: map[string][]uuid.UUID{}}
 	for _, key := range candidates {
 		r.ids[key.ID()] = true
 	}
@@ -50,7 +51,7 @@ func (r *references) update(ctx context.Context, c *Catalog) error {
 	}
 	maps.DeleteFunc(versions, func(id uuid.UUID, version string) bool { return r.ignore[id] || r.read[id] == version })
 	err = inParallel(ctx, maps.Keys(versions), func(ctx context.Context, id uuid.UUID) error {
-		_, err := ReadPublication(ctx, c.store, id, func(_ Publication, entry Entry) bool {
+		p, err := ReadPublication(ctx, c.store, id, func(_ Publication, entry Entry) bool {
 			if r.ids[entry.Key.ID()] {
 				r.mu.Lock()
 				defer r.mu.Unlock()
@@ -67,6 +68,9 @@ func (r *references) update(ctx context.Context, c *Catalog) error {
 		} else if errors.Is(err, ErrNotFound) {
 			return nil
 		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.commits[commitName(p.Commit)] = true
 		return err
 	})
 	if err == nil {

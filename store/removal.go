@@ -27,7 +27,8 @@ type removal struct {
 	until     time.Time       // when its bin is freed; zero if that is at once
 	warnings  []string
 
-	own map[string]bool // the key paths of the selected publications
+	inUse map[string]error // records and trash that could not be deleted, by name
+	own   map[string]bool  // the key paths of the selected publications
 
 	mu       sync.Mutex
 	stuck    map[keys.Key]error
@@ -50,7 +51,7 @@ type versioned interface {
 
 // remove also returns a result with the error that names files which could not be moved.
 func (c *Catalog) remove(ctx context.Context, selected []Publication, dryRun bool) (Removal, error) {
-	expired, err := c.freeExpired(ctx, dryRun)
+	expired, inUse, err := c.freeExpired(ctx, dryRun)
 	if err != nil {
 		return Removal{}, err
 	}
@@ -66,7 +67,7 @@ func (c *Catalog) remove(ctx context.Context, selected []Publication, dryRun boo
 		result.Warnings = append(result.Warnings, "the bucket is versioned, so old versions of what is removed stay billed "+
 			"until a lifecycle rule (NoncurrentVersionExpiration) deletes them")
 	}
-	return result.Removal, errors.Join(result.stuck...)
+	return result.Removal, errors.Join(slices.AppendSeq(result.stuck, maps.Values(inUse))...)
 }
 
 // runRemoval frees no earlier trash. With nothing selected, it finishes dead removals.
@@ -163,19 +164,24 @@ func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bo
 	}
 	var mu sync.Mutex
 	candidates := map[string]keys.Key{}
+	commits := map[string]bool{}
 	r.own = map[string]bool{}
 	for _, plan := range r.inherited {
 		for _, key := range plan.Keys {
 			candidates[key.Path()] = key
 		}
+		r.plan.Commits = append(r.plan.Commits, plan.Commits...)
 	}
 	for _, p := range selected {
 		r.plan.Publications = append(r.plan.Publications, p.ID)
 	}
 	err = inParallel(ctx, slices.Values(r.plan.Publications), func(ctx context.Context, id uuid.UUID) error {
-		_, err := ReadPublication(ctx, r.store, id, func(_ Publication, entry Entry) bool {
+		_, err := ReadPublication(ctx, r.store, id, func(p Publication, entry Entry) bool {
 			mu.Lock()
 			defer mu.Unlock()
+			if entry.Source != "" {
+				commits[p.Commit] = true
+			}
 			candidates[entry.Key.Path()], r.own[entry.Key.Path()] = entry.Key, true
 			return true
 		})
@@ -184,6 +190,9 @@ func (r *removal) prepare(ctx context.Context, selected []Publication, dryRun bo
 		}
 		return err
 	})
+	for commit := range commits {
+		r.plan.Commits = append(r.plan.Commits, commitName(commit))
+	}
 	for _, path := range slices.Sorted(maps.Keys(candidates)) {
 		r.plan.Keys = append(r.plan.Keys, candidates[path])
 	}
@@ -227,9 +236,11 @@ func (r *removal) run(ctx context.Context, selected []Publication, beat *heartbe
 	for _, p := range selected {
 		records = append(records, publicationName(p.ID))
 	}
-	if err := r.deleteAll(ctx, records); err != nil {
+	r.inUse, err = r.deleteUnlessInUse(ctx, records)
+	if err != nil {
 		return nil, err
 	}
+	selected = slices.DeleteFunc(selected, func(p Publication) bool { return r.inUse[publicationName(p.ID)] != nil })
 	// Another removal may have deleted a record that the first look counted. Each
 	// deletes its records and then looks, so the later one sees that both are gone.
 	remaining, err := r.recordVersions(ctx)
@@ -272,6 +283,9 @@ func (r *removal) choose(ctx context.Context) error {
 			return nil
 		}
 		info, err := r.store.Stat(ctx, key.Path())
+		if errors.Is(err, ErrInUse) {
+			info, err = Info{}, nil // moving it will fail too, or else its size is unknown
+		}
 		if errors.Is(err, ErrNotFound) {
 			return nil
 		} else if err != nil {
@@ -287,7 +301,7 @@ func (r *removal) choose(ctx context.Context) error {
 }
 
 func (r *removal) result(selected []Publication) outcome {
-	result := outcome{Removal: Removal{Publications: selected, Warnings: r.warnings}}
+	result := outcome{Removal: Removal{Publications: selected, Warnings: r.warnings}, stuck: slices.Collect(maps.Values(r.inUse))}
 	var taken []Info
 	for _, key := range r.plan.Keys {
 		switch info, doomed := r.doomed[key.Path()]; {

@@ -40,9 +40,11 @@ func (r *removal) finish(ctx context.Context) error {
 			garbage = append(garbage, aliveName(plan.id))
 		}
 	}
-	if err := r.deleteAll(ctx, garbage); err != nil {
+	inUse, err := r.deleteUnlessInUse(ctx, append(garbage, r.leftCommits()...))
+	if err != nil {
 		return err
 	}
+	maps.Copy(r.inUse, inUse)
 	// This writes, and so comes after room has been made.
 	entries, err := r.leftSourceEntries(ctx)
 	if err == nil {

@@ -88,7 +88,7 @@ func (v *verifier) checkUnrecorded(ctx context.Context) error {
 			problem.Repaired = true
 			problem.Detail += `; recorded under the product "recovered"`
 			v.mu.Lock()
-			adopted = append(adopted, Entry{key, info.Size, info.SHA256})
+			adopted = append(adopted, Entry{Key: key, Size: info.Size, SHA256: info.SHA256})
 			v.mu.Unlock()
 		}
 		v.report(problem)

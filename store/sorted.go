@@ -26,6 +26,7 @@ type sortedRecord struct {
 	memory     int // for each list
 	count      int // of files
 	hasSources bool
+	hasPaths   bool // some entry has a Source
 	files      *extsort.Sorter[Entry]
 	sources    *extsort.Sorter[listedSource]
 	mentions   *extsort.Sorter[mention]
@@ -46,7 +47,7 @@ type mention struct {
 // keyBytes is the memory of a key's two spellings, with room for the fields beside it.
 func keyBytes(key keys.Key) int { return 2*len(key.Path()) + 128 }
 
-func entryBytes(e Entry) int { return keyBytes(e.Key) }
+func entryBytes(e Entry) int { return keyBytes(e.Key) + len(e.Source) }
 func byPath(a, b Entry) int  { return strings.Compare(a.Key.Path(), b.Key.Path()) }
 
 func newSourceSorter(memory int) *extsort.Sorter[listedSource] {
@@ -96,7 +97,11 @@ func (r *sortedRecord) addFile(entry Entry) error {
 	if entry.Key.IsZero() || entry.Size < 0 || entry.SHA256.IsZero() {
 		return fmt.Errorf("%w: each file needs a key, a size and a SHA-256", ErrInvalid)
 	}
+	if entry.Source != "" && entry.Key.Kind() != keys.KindSHA1 {
+		return fmt.Errorf("%w: %s has a source path, but no SHA1 key", ErrInvalid, entry.Key)
+	}
 	r.count++
+	r.hasPaths = r.hasPaths || entry.Source != ""
 	if entry.Key.IsSymbols() || entry.Key.Kind() == keys.KindSHA1 {
 		if err := r.mentions.Add(mention{Path: entry.Key.Path()}); err != nil {
 			return err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/internal/rewrite"
+	"github.com/symindex/symindex/internal/sharing"
 )
 
 var (
@@ -22,6 +23,9 @@ var (
 	// ErrNoConditions means that a service refuses conditional writes, so that
 	// nothing can be published there.
 	ErrNoConditions = errors.New("the service does not support conditional writes (If-None-Match and If-Match), which symindex needs to publish safely")
+
+	// ErrInUse means that Windows keeps symindex from a file, for now.
+	ErrInUse = sharing.ErrInUse
 
 	// ErrArchived means that an object is in cold storage, where it can be neither
 	// read nor copied.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -148,18 +149,19 @@ func (c *Catalog) withOldBytesKept(ctx context.Context, key keys.Key, next Diges
 			_ = c.store.Delete(ctx, replacedName(key.Path(), old.SHA256))
 		}
 		if c.trashAge == 0 {
-			_, _ = c.emptyBins(ctx, map[string][]Info{bin: {{Name: kept}}}, false) // else the next prune does
+			_, _, _ = c.emptyBins(ctx, map[string][]Info{bin: {{Name: kept}}}, false) // else the next prune does
 		}
 		return info, err
 	}
 }
 
-// freeExpired empties the bins whose time is over, and returns the bytes set free.
-func (c *Catalog) freeExpired(ctx context.Context, dryRun bool) (int64, error) {
+// freeExpired empties the bins whose time is over, and returns the bytes set free
+// and the files that another program has open.
+func (c *Catalog) freeExpired(ctx context.Context, dryRun bool) (int64, map[string]error, error) {
 	bins := map[string][]Info{}
 	for info, err := range c.store.List(ctx, trashPrefix) {
 		if err != nil {
-			return 0, err
+			return 0, nil, err
 		}
 		bin, _ := path.Split(info.Name)
 		bins[bin] = append(bins[bin], info)
@@ -167,13 +169,13 @@ func (c *Catalog) freeExpired(ctx context.Context, dryRun bool) (int64, error) {
 	// A removal's plan is written before its bin, and so is listed after it.
 	plans, err := listAll(ctx, c.store, removalsPrefix)
 	if err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	short := c.shortOfRoom()
 	for bin := range bins {
 		l, err := c.readLabel(ctx, bin)
 		if err != nil {
-			return 0, err
+			return 0, nil, err
 		}
 		_, inUse := plans[path.Base(bin)+".json"]
 		if inUse || time.Now().Before(l.Until) && (!short || !l.Removal) {
@@ -184,9 +186,9 @@ func (c *Catalog) freeExpired(ctx context.Context, dryRun bool) (int64, error) {
 }
 
 // emptyBins deletes all but the bytes that a pinned publication names.
-func (c *Catalog) emptyBins(ctx context.Context, bins map[string][]Info, dryRun bool) (int64, error) {
+func (c *Catalog) emptyBins(ctx context.Context, bins map[string][]Info, dryRun bool) (int64, map[string]error, error) {
 	if len(bins) == 0 {
-		return 0, nil
+		return 0, nil, nil
 	}
 	byName := map[string][]Info{}
 	for _, objects := range bins {
@@ -196,7 +198,7 @@ func (c *Catalog) emptyBins(ctx context.Context, bins map[string][]Info, dryRun 
 	}
 	pinned, err := c.pinnedAmong(ctx, byName)
 	if err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	var freed []Info
 	var records, files, labels []string
@@ -212,14 +214,19 @@ func (c *Catalog) emptyBins(ctx context.Context, bins map[string][]Info, dryRun 
 		labels = append(labels, bin+labelName)
 	}
 	// The records go first, so that none is offered whose files have gone.
+	inUse := map[string]error{}
 	for _, names := range [][]string{records, files, labels} {
 		if dryRun {
 			break
-		} else if err := c.deleteAll(ctx, names); err != nil {
-			return 0, err
 		}
+		left, err := c.deleteUnlessInUse(ctx, names)
+		if err != nil {
+			return 0, nil, err
+		}
+		maps.Copy(inUse, left)
 	}
-	return spaceOf(slices.Values(freed)), nil
+	freed = slices.DeleteFunc(freed, func(info Info) bool { return inUse[info.Name] != nil })
+	return spaceOf(slices.Values(freed)), inUse, nil
 }
 
 // pinnedAmong returns the objects, given by their flatName, that hold the bytes of

@@ -88,15 +88,16 @@ type verifier struct {
 	recorded     map[string]recorded
 	intact       map[Digest]Info
 	images       imageSet
-	stored       map[string]bool // the names of the files
-	publications []uuid.UUID     // those in hand
+	withPaths    map[uuid.UUID]Publication // those that answer by their commit
+	stored       map[string]bool           // the names of the files
+	publications []uuid.UUID               // those in hand
 	unreadable   int
 	damaged      bool // some record could not be read
 }
 
 // Verify reads every published file and compares the store with its records.
 func (c *Catalog) Verify(ctx context.Context, opts VerifyOptions) (Verification, error) {
-	v := &verifier{Catalog: c, VerifyOptions: opts, recorded: map[string]recorded{}, intact: map[Digest]Info{}, images: imageSet{}}
+	v := &verifier{Catalog: c, VerifyOptions: opts, recorded: map[string]recorded{}, intact: map[Digest]Info{}, images: imageSet{}, withPaths: map[uuid.UUID]Publication{}}
 	v.result.Problems = []Problem{}
 	steps := []func(context.Context) error{v.checkInterrupted, v.listFiles, v.readRecords, v.checkFiles, v.checkUnrecorded, v.checkLookups}
 	if opts.Quick {
@@ -124,7 +125,8 @@ func (v *verifier) listFiles(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if !strings.HasPrefix(info.Name, metaPrefix) {
+		// A store that was copied from disk to a bucket brings its pingme.txt along.
+		if !strings.HasPrefix(info.Name, metaPrefix) && info.Name != "pingme.txt" {
 			v.stored[info.Name] = true
 		}
 	}
@@ -211,6 +213,9 @@ func (v *verifier) readRecord(ctx context.Context, id uuid.UUID) error {
 func (v *verifier) count(p Publication, entry Entry) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if entry.Source != "" && p.Commit != "" {
+		v.withPaths[p.ID] = p
+	}
 	r := v.recorded[entry.Key.Path()]
 	if i := slices.IndexFunc(r, func(s statement) bool { return s.SHA256 == entry.SHA256 }); i < 0 {
 		v.recorded[entry.Key.Path()] = append(r, statement{entry, p.ID})
@@ -231,6 +236,9 @@ func (v *verifier) checkLookups(ctx context.Context) error {
 		return err
 	}
 	for _, id := range v.publications {
+		if err := v.checkCommitLink(ctx, id); err != nil {
+			return err
+		}
 		if _, ok := withSources[id.String()]; !ok {
 			continue
 		}
@@ -243,6 +251,18 @@ func (v *verifier) checkLookups(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (v *verifier) checkCommitLink(ctx context.Context, id uuid.UUID) error {
+	p, ok := v.withPaths[id]
+	if !ok {
+		return nil
+	}
+	lacking, err := v.linkCommit(ctx, p, !v.Repair)
+	if lacking && err == nil {
+		v.report(Problem{ProblemLookup, commitName(p.Commit), fmt.Sprintf("Source Link cannot find the sources of publication %s", id), v.Repair})
+	}
+	return err
 }
 
 func (v *verifier) checkImageLink(ctx context.Context, image Entry) error {

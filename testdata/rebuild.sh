@@ -1,7 +1,7 @@
 #!/bin/bash
 # Rebuilds build/, odd/, toolchains/ and the lists of keys from src/. The keys come from
 # LLVM and binutils, never from symindex.
-# Needs Go and, from Debian: clang-19 lld-19 llvm-19 gcc binutils elfutils dwz.
+# Needs Go and, from Debian: clang-19 lld-19 llvm-19 gcc binutils elfutils dwz gcc-mingw-w64-x86-64-win32.
 set -euo pipefail
 cd "$(dirname "$0")"
 export PATH=/usr/lib/llvm-19/bin:$PATH LC_ALL=C ZERO_AR_DATE=1
@@ -92,6 +92,8 @@ llvm-dwp hello.dwo -o "$tools/part5.dwp"
 cc --target=x86_64-w64-windows-gnu -gdwarf-4 -mno-stack-arg-probe -Dmain=start -c hello.c -o mingw.o
 ld.lld -m i386pep --entry=start --build-id --no-insert-timestamp mingw.o -o "$tools/mingw.exe"
 llvm-objcopy --strip-all "$tools/mingw.exe" "$tools/mingw-stripped.exe"
+echo '1 VERSIONINFO FILEVERSION 4,8,4300,0 {}' | x86_64-w64-mingw32-windres -J rc -O coff -o clr.o
+SOURCE_DATE_EPOCH=1610720947 x86_64-w64-mingw32-ld -s -shared -e 0 clr.o -o "$tools/clr.dll"
 llvm-objcopy --only-keep-debug "$build/linux/hello" "$tools/empty.debug"
 
 # WebAssembly

@@ -141,7 +141,7 @@ func (c *core) undumped(p *process, found []Module, links map[uint64]string) (mo
 		done[m.path] = true
 		loaderPath, linked := loaderPaths[m.path]
 		loaded := linked || m.path == program
-		if loaded || (code[m.path] || libraryName.MatchString(m.path)) && len(c.memory(m.start, firstPage)) < firstPage {
+		if loaded || (code[m.path] && !isAssemblyName(m.path) || libraryName.MatchString(m.path)) && len(c.memory(m.start, firstPage)) < firstPage {
 			modules = append(modules, Module{Path: m.path, LoaderPath: loaderPath, Start: m.start, Main: m.path == program, Err: errNotDumped})
 		}
 	}

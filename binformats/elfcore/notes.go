@@ -96,6 +96,19 @@ func (l layout) parseAuxv(p *process, desc []byte) {
 	}
 }
 
+// offsetUnit returns the page size, or 1 for the bytes that older versions of .NET's
+// createdump count in spite of it. Then every offset is a multiple of the page size. Counted
+// in pages, that would put every segment of every library at a multiple of 16 MiB.
+func (l layout) offsetUnit(desc []byte, count int) uint64 {
+	page := l.wordAt(desc, 1)
+	for i := range count {
+		if page == 0 || l.wordAt(desc, 4+3*i)%page != 0 {
+			return page
+		}
+	}
+	return 1
+}
+
 // parseMappings reads a count, a page size, three words a mapping, then the paths.
 func (l layout) parseMappings(p *process, desc []byte) error {
 	damaged := errors.New("the core's list of mapped files (NT_FILE) is damaged")
@@ -103,7 +116,8 @@ func (l layout) parseMappings(p *process, desc []byte) error {
 	if words < 2 || l.wordAt(desc, 0) > uint64(words-2)/3 {
 		return damaged
 	}
-	count, page := int(l.wordAt(desc, 0)), l.wordAt(desc, 1)
+	count := int(l.wordAt(desc, 0))
+	unit := l.offsetUnit(desc, count)
 	paths := desc[(2+3*count)*l.word:]
 	p.mappings = nil
 	for i := range count {
@@ -115,7 +129,7 @@ func (l layout) parseMappings(p *process, desc []byte) error {
 		p.mappings = append(p.mappings, mapping{
 			start:  l.wordAt(desc, 2+3*i),
 			end:    l.wordAt(desc, 3+3*i),
-			offset: l.wordAt(desc, 4+3*i) * page,
+			offset: l.wordAt(desc, 4+3*i) * unit,
 			path:   strings.TrimSuffix(string(path), deletedTag),
 		})
 	}

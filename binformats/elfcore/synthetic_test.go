@@ -157,7 +157,9 @@ func FuzzModules(f *testing.F) {
 	for i, l := range layouts {
 		f.Add(l.build(i%2 == 0, sample[0])[:8192+600])
 	}
+	f.Add(dotnetCore(4096, true))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		_, _ = Assemblies(bytes.NewReader(data), int64(len(data)))
 		modules, _ := read(data)
 		for _, m := range modules {
 			if (m.BuildID == nil) == (m.Err == nil) {

@@ -19,7 +19,8 @@ func parse(r *bytes.Reader) error {
 		return err
 	}
 	_, err = pdb.ReadIdentity(f)
-	return errors.Join(err, pdb.Sources(f, func(source.File) error { return nil }))
+	_, linkErr := pdb.SourceLinks(f)
+	return errors.Join(err, linkErr, pdb.Sources(f, func(source.File) error { return nil }))
 }
 
 func FuzzParse(f *testing.F) { testfiles.Fuzz(f, parse, fixtures...) }

@@ -3,6 +3,7 @@ package pdb
 import (
 	"cmp"
 	"crypto"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -120,27 +121,15 @@ func readChecksums(c *extent.Cursor, at lines, files map[checksum]bool) error {
 // openNames returns a cursor at the first string of the /names stream, whose
 // number is in the hash table of named streams in stream 1.
 func openNames(c Container) (*extent.Cursor, error) {
-	info := open(c, infoStream, "the PDB information stream")
-	readInfoHeader(info)
-	const want = "/names\x00"
-	text := string(info.Bytes(info.Uint(4)))
-	count := info.Uint(4)
-	info.Skip(4)                // capacity
-	info.Skip(4 * info.Uint(4)) // bits of the buckets in use
-	info.Skip(4 * info.Uint(4)) // bits of the deleted ones
-	for ; count > 0 && info.Err() == nil; count-- {
-		offset, stream := info.Uint(4), info.Uint(4)
-		end := offset + uint64(len(want))
-		if end > uint64(len(text)) || text[offset:end] != want {
-			continue
-		}
-		names := open(c, int(stream), "the /names stream")
-		if names.Uint(4) != namesSignature {
-			names.Failf("the /names stream has the wrong signature")
-		}
-		names.Skip(8) // version and size
-		return names, names.Err()
+	streams, err := namedStreams(c)
+	index, found := streams["/names"]
+	if !found {
+		return nil, cmp.Or(err, errors.New("there are line numbers but no /names stream"))
 	}
-	info.Failf("there are line numbers but no /names stream")
-	return nil, info.Err()
+	names := open(c, index, "the /names stream")
+	if names.Uint(4) != namesSignature {
+		names.Failf("the /names stream has the wrong signature")
+	}
+	names.Skip(8) // version and size
+	return names, names.Err()
 }

@@ -1,6 +1,7 @@
 package pe
 
 import (
+	"bytes"
 	"debug/pe"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 const (
 	typeCodeView    = 2
 	typeEmbeddedPDB = 17
+	typeChecksum    = 19
 	typePerfMap     = 21
 
 	portableMinorVersion = 0x504d
@@ -48,6 +50,12 @@ type PerfMap struct {
 	Signature [16]byte
 	Version   uint32
 	Path      string
+}
+
+// A Checksum is a hash of a PDB, with the name of its algorithm, such as SHA256.
+type Checksum struct {
+	Algorithm string
+	Sum       []byte
 }
 
 // An EmbeddedPDB is a portable PDB that is stored, compressed, in the image.
@@ -93,14 +101,18 @@ func (m *image) readDebugDirectory(f *File) error {
 }
 
 func (m *image) readDebugEntry(f *File, entry debugEntry) error {
-	if entry.Type != typeCodeView && entry.Type != typeEmbeddedPDB && entry.Type != typePerfMap {
+	if entry.Type != typeCodeView && entry.Type != typeEmbeddedPDB && entry.Type != typePerfMap && entry.Type != typeChecksum {
 		return nil
 	}
 	offset := uint64(entry.Offset)
-	if offset == 0 {
+	if offset == 0 || m.loaded {
 		offset, _ = m.offsetOf(entry.Address)
 	}
 	if offset == 0 || entry.Size < 4 {
+		return nil
+	}
+	if entry.Type == typeChecksum {
+		m.readChecksum(f, offset, uint64(entry.Size))
 		return nil
 	}
 	data, err := m.file.Slice("a debug directory entry", offset, uint64(entry.Size))
@@ -129,4 +141,13 @@ func (m *image) readDebugEntry(f *File, entry debugEntry) error {
 		f.Embedded = &EmbeddedPDB{Size: int64(size), offset: int64(offset + c.Pos()), length: int64(c.Left())}
 	}
 	return c.Err()
+}
+
+// readChecksum passes over one that is damaged: the image's keys do not depend on it.
+func (m *image) readChecksum(f *File, offset, size uint64) {
+	const longest = 128
+	data, err := m.file.BytesUpTo("a PDB checksum", offset, size, longest)
+	if name, sum, _ := bytes.Cut(data, []byte{0}); err == nil && len(name) > 0 && len(sum) > 0 {
+		f.Checksums = append(f.Checksums, Checksum{string(name), sum})
+	}
 }

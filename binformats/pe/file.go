@@ -35,6 +35,7 @@ type File struct {
 	PDBs        []PDB
 	PerfMaps    []PerfMap
 	Embedded    *EmbeddedPDB // nil if there is none
+	Checksums   []Checksum   // of its portable PDB
 }
 
 // Match reports whether a file that starts with head may be an image.
@@ -46,6 +47,7 @@ type image struct {
 	file        extent.Extent
 	sizeOfImage uint32
 	linkerMajor uint8
+	loaded      bool // file is memory, where each section is at its address
 	directories [16]pe.DataDirectory
 }
 
@@ -145,7 +147,7 @@ func (m *image) readHeaders(offset uint64) error {
 	if err != nil {
 		return err
 	}
-	m.PointerToSymbolTable, m.linkerMajor = le.Uint32(coff[8:]), optional[2]
+	m.Machine, m.PointerToSymbolTable, m.linkerMajor = le.Uint16(coff), le.Uint32(coff[8:]), optional[2]
 	for i, s := range m.Sections {
 		s.Name = extent.BeforeZero(table[i*sectionHeaderSize:][:8])
 	}
@@ -215,6 +217,9 @@ func (m *image) checkWhole() error {
 
 // offsetOf returns where in the file the byte at an address is stored.
 func (m *image) offsetOf(address uint32) (uint64, bool) {
+	if m.loaded {
+		return uint64(address), true
+	}
 	for _, s := range m.Sections {
 		if s.Offset != 0 && address >= s.VirtualAddress && address-s.VirtualAddress < s.Size {
 			return uint64(s.Offset) + uint64(address-s.VirtualAddress), true

@@ -11,10 +11,12 @@ import (
 )
 
 var fixtures = []string{
-	"build/windows/hello.exe", "build/dotnet/Greeter.dll", "odd/Embedded.dll", "odd/vc6.exe", "toolchains/mingw.exe",
+	"build/windows/hello.exe", "build/dotnet/Greeter.dll", "odd/Embedded.dll", "odd/vc6.exe", "toolchains/mingw.exe", "toolchains/clr.dll",
 }
 
 func parse(r *bytes.Reader) error {
+	_, _ = pe.ReadMapped(r, r)
+	_, _ = pe.ReadVersion(r, r.Size())
 	f, err := pe.Read(r, r.Size())
 	if err == nil && f.Embedded != nil {
 		_, err = io.Copy(io.Discard, f.Embedded.Open(r))

@@ -4,21 +4,12 @@ import (
 	"bytes"
 	"crypto"
 	"errors"
-	"math/bits"
 
 	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/binformats/internal/guid"
 	"github.com/symindex/symindex/binformats/source"
 	"github.com/symindex/symindex/internal/extent"
-)
-
-const (
-	documentTable = 0x30
-
-	wideGUIDs  = 0x02
-	wideBlobs  = 0x04
-	extraField = 0x40
 )
 
 var algorithms = map[uuid.UUID]crypto.Hash{
@@ -29,36 +20,11 @@ var algorithms = map[uuid.UUID]crypto.Hash{
 
 // Sources visits the rows of the Document table.
 func (f *File) Sources(visit source.Visitor) error {
-	stream, ok := f.streams["#~"]
-	if !ok {
-		stream, ok = f.streams["#-"]
-		if !ok {
-			return errors.New("there is no stream of tables")
-		}
+	tables, err := f.openTables()
+	if err != nil {
+		return err
 	}
-	tables := stream.Cursor(le)
-	tables.Skip(6) // reserved, version
-	flags := tables.Uint(1)
-	tables.Skip(1)
-	present := tables.Uint(8)
-	tables.Skip(8) // which are sorted
-	if present&(1<<documentTable) == 0 {
-		return tables.Err()
-	}
-	if present&(1<<documentTable-1) != 0 {
-		return errors.New("it has type system tables, which a standalone portable PDB must not")
-	}
-	rows := tables.Uint(4)
-	tables.Skip(4 * uint64(bits.OnesCount64(present)-1))
-	if flags&extraField != 0 {
-		tables.Skip(4)
-	}
-	index := func(wide uint64) uint64 {
-		if flags&wide != 0 {
-			return tables.Uint(4)
-		}
-		return tables.Uint(2)
-	}
+	rows, index := tables.rows[documentTable], func(wide uint64) uint64 { return tables.Uint(tables.heapIndex(wide)) }
 	blobs, guids := f.heap("#Blob"), f.heap("#GUID")
 	for ; rows > 0 && tables.Err() == nil; rows-- {
 		name, algorithm, hash := index(wideBlobs), index(wideGUIDs), index(wideBlobs)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/symindex/symindex/cmd/symindex/internal/service"
 	"github.com/symindex/symindex/internal/printable"
 )
 
@@ -33,10 +34,10 @@ var errReported = errors.New("failures were reported")
 // logsWarnings marks a command that puts the warnings about its environment in its own log.
 const logsWarnings = "logs warnings"
 
-func main() { os.Exit(run()) }
+func main() { os.Exit(service.Run(run)) }
 
-func run() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+func run(ctx context.Context) int {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -15,6 +16,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/symindex/symindex/cmd/symindex/internal/logbuffer"
+	"github.com/symindex/symindex/cmd/symindex/internal/logfile"
+	"github.com/symindex/symindex/cmd/symindex/internal/service"
 	"github.com/symindex/symindex/httpapi"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/httpclient"
@@ -46,12 +49,26 @@ func serveCommand() *cobra.Command {
 
 func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	ctx, at := cmd.Context(), locationOf(cmd)
+	var out io.Writer = os.Stderr
+	if f.logFile != "" {
+		file := logfile.New(f.logFile)
+		defer file.Close()
+		if _, err := file.Write(nil); err != nil {
+			return fmt.Errorf("--log-file: %w", err)
+		}
+		out = file
+	}
+	log := logbuffer.New(out)
+	defer log.Flush()
+	f.server.Logger = newLogger(log, f.logFormat)
+	defer func() {
+		if err != nil && f.logFile != "" {
+			f.server.Logger.Error("the server has ended", "error", err)
+		}
+	}()
 	if err := f.resolve(cmd, at); err != nil {
 		return err
 	}
-	log := logbuffer.New(os.Stderr)
-	defer log.Flush()
-	f.server.Logger = newLogger(log, f.logFormat)
 	for _, warning := range environmentWarnings(cmd.Root()) {
 		f.server.Logger.Warn(warning)
 	}
@@ -123,6 +140,7 @@ func serve(cmd *cobra.Command, f *serveFlags) (err error) {
 	if !example.IsZero() {
 		printLine(os.Stdout, "Try: curl -O %s/%s", base, httpclient.EscapePath(example.String()))
 	}
+	service.Started(ctx)
 	return server.Serve(ctx, listener, config)
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/symindex/symindex/cmd/symindex/internal/certificate"
+	"github.com/symindex/symindex/cmd/symindex/internal/service"
 	"github.com/symindex/symindex/httpapi"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/accessfile"
@@ -28,10 +30,10 @@ type serveFlags struct {
 	cache  cache.Options
 	access accessfile.File // as it is at start-up
 
-	listen, tlsCert, tlsKey, logFormat, profile string
-	add, upstreams                              []string
-	upstreamTimeout                             time.Duration
-	redirect, logRequests                       bool
+	listen, tlsCert, tlsKey, logFormat, logFile, profile string
+	add, upstreams                                       []string
+	upstreamTimeout                                      time.Duration
+	redirect, logRequests                                bool
 }
 
 func (f *serveFlags) define(flags *pflag.FlagSet) {
@@ -63,6 +65,7 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.server.StallTimeout, "stall-timeout", 30*time.Second, "drop a client that makes no progress for this long")
 	flags.DurationVar(&f.server.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests may finish after SIGTERM")
 	flags.StringVar(&f.logFormat, "log-format", "text", "text or json")
+	flags.StringVar(&f.logFile, "log-file", "", "write the log to this `FILE`, and keep 100 to 200 MiB of it")
 	flags.BoolVar(&f.logRequests, "log-requests", true, "log every request, not only the failures")
 	flags.StringVar(&f.profile, "cpu-profile", "", "write a CPU profile to this `FILE` on exit")
 	flags.BoolVar(&f.server.RecordUse, "record-use", false, "write the keys that are served to the store, for prune --unused-for")
@@ -77,6 +80,8 @@ func (f *serveFlags) resolve(cmd *cobra.Command, at location) (err error) {
 	switch {
 	case at.isServer():
 		return usagef("serve needs a folder or s3://bucket/prefix as its store; another server is an --upstream")
+	case service.Is(cmd.Context()) && at.dir() != "" && !filepath.IsAbs(at.dir()):
+		return usagef("a service starts in Windows' own folder, so --store needs a full path")
 	case badListen != nil:
 		return usagef("--listen takes HOST:PORT or :PORT, not %q", f.listen)
 	case (f.tlsCert == "") != (f.tlsKey == ""):

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/symindex/symindex/internal/sharing"
 )
 
 // A Dir is TMPDIR/symindex-scratch-N/files. Its owner locks the file "lock"
@@ -63,11 +65,11 @@ func (d *Dir) Path() string { return filepath.Join(d.outer, filesName) }
 // Close removes the folder and all that is in it.
 func (d *Dir) Close() error {
 	// The lock goes last, so that a sweep can finish what a kill interrupts here.
-	err := errors.Join(os.RemoveAll(d.Path()), d.lock.Close())
+	err := errors.Join(sharing.RemoveAll(d.Path()), d.lock.Close())
 	if err != nil {
 		return err
 	}
-	return os.RemoveAll(d.outer)
+	return sharing.RemoveAll(d.outer)
 }
 
 // Sweep removes the folders of processes that were killed. It leaves what it
@@ -84,7 +86,7 @@ func Sweep() {
 		for _, entry := range entries {
 			path := filepath.Join(temp.Name(), entry.Name())
 			if entry.IsDir() && strings.HasPrefix(entry.Name(), dirPrefix) && isAbandoned(path) {
-				_ = os.RemoveAll(path)
+				_ = sharing.RemoveAll(path)
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/symindex/symindex/internal/sharing"
 	"github.com/symindex/symindex/internal/test/testenv"
 )
 
@@ -35,7 +36,7 @@ func only(t testing.TB, dir, pattern string) string {
 
 func TestFilesOutliveARestart(t *testing.T) {
 	for _, size := range sizes {
-		b, opts := newBackend(), remote(t.TempDir())
+		b, opts := newBackend(), remote(testenv.TempDir(t))
 		want := b.put("a", 1, size)
 		c := newCache(t, b, opts)
 		wantContent(t, c, "a", want)
@@ -64,7 +65,7 @@ func TestFilesOutliveARestart(t *testing.T) {
 }
 
 func TestTheLeastRecentlyUsedFileGoes(t *testing.T) {
-	b, opts := newBackend(), remote(t.TempDir())
+	b, opts := newBackend(), remote(testenv.TempDir(t))
 	opts.MemoryBytes, opts.DiskBytes = 0, 350_000
 	foreign := filepath.Join(opts.Dir, "notes.data")
 	check(t, os.WriteFile(foreign, nil, 0o600))
@@ -94,11 +95,11 @@ func TestADamagedFolder(t *testing.T) {
 	for _, damage := range []func(string) error{
 		flip, os.Remove,
 		func(path string) error { return os.Truncate(path, 20) },
-		func(path string) error { return os.RemoveAll(filepath.Dir(path)) },
+		func(path string) error { return sharing.RemoveAll(filepath.Dir(path)) },
 	} {
 		for _, suffix := range []string{dataSuffix, labelSuffix} {
 			for _, restart := range []bool{false, true} {
-				b, opts := newBackend(), remote(t.TempDir())
+				b, opts := newBackend(), remote(testenv.TempDir(t))
 				opts.MemoryBytes = 0
 				want := b.put("a", 1, 100_000)
 				c := newCache(t, b, opts)
@@ -121,7 +122,7 @@ func TestADamagedFolder(t *testing.T) {
 
 // A copy of the folder in mid-download is what kill -9 leaves.
 func TestAnInterruptedDownloadIsCleared(t *testing.T) {
-	b, opts := newBackend(), remote(t.TempDir())
+	b, opts := newBackend(), remote(testenv.TempDir(t))
 	want := b.put("a", 1, 3<<20)
 	c := newCache(t, b, opts)
 	b.holdNext()
@@ -129,7 +130,7 @@ func TestAnInterruptedDownloadIsCleared(t *testing.T) {
 	if stats := c.Stats(); stats.DiskBytes < 3<<20 {
 		t.Fatalf("a download does not count: %+v", stats)
 	}
-	after := remote(t.TempDir())
+	after := remote(testenv.TempDir(t))
 	check(t, os.CopyFS(after.Dir, os.DirFS(opts.Dir)))
 	c = newCache(t, b, after)
 	if used := folderBytes(t, after.Dir); used != 0 {
@@ -139,9 +140,9 @@ func TestAnInterruptedDownloadIsCleared(t *testing.T) {
 }
 
 func TestAFolderThatCannotBeWritten(t *testing.T) {
-	b, opts := newBackend(), remote(filepath.Join(t.TempDir(), "cache"))
+	b, opts := newBackend(), remote(filepath.Join(testenv.TempDir(t), "cache"))
 	c := newCache(t, b, opts)
-	check(t, os.RemoveAll(opts.Dir))
+	check(t, sharing.RemoveAll(opts.Dir))
 	check(t, os.WriteFile(opts.Dir, nil, 0o600))
 	for i, size := range sizes {
 		name := strings.Repeat("a", 1+i)
@@ -152,7 +153,7 @@ func TestAFolderThatCannotBeWritten(t *testing.T) {
 func TestASpoolThatFailsHalfway(t *testing.T) {
 	b := newBackend()
 	want := b.put("a", 1, 3<<20)
-	c := newCache(t, b, remote(t.TempDir()))
+	c := newCache(t, b, remote(testenv.TempDir(t)))
 	resume := b.holdNext()
 	body := open(t, c, "a")
 	wantNext(t, body, want[:len(want)/2])

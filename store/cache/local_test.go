@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/symindex/symindex/internal/test/testenv"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/cache/internal/memtier"
 	"github.com/symindex/symindex/store/disk"
@@ -46,7 +47,7 @@ func TestLocalChangesShow(t *testing.T) {
 }
 
 func TestLargeLocalFilesPassThrough(t *testing.T) {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	check(t, os.WriteFile(filepath.Join(dir, "large"), make([]byte, memtier.MaxFile+1), 0o600))
 	s, err := disk.Open(dir)
 	check(t, err)
@@ -92,7 +93,7 @@ func TestALargeWorkingSetDoesNotChurn(t *testing.T) {
 func TestReadsAreCapped(t *testing.T) {
 	b := newBackend()
 	cached, large := b.put("cached", 1, 2<<20), b.put("large", 2, 2<<20)
-	opts := remote(t.TempDir())
+	opts := remote(testenv.TempDir(t))
 	opts.MaxReads, opts.QueueFor = 1, 10*time.Millisecond
 	c := newCache(t, b, opts)
 	wantContent(t, c, "cached", cached)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/internal/test/storetest"
+	"github.com/symindex/symindex/internal/test/testenv"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/cache/internal/download"
 )
@@ -23,7 +24,7 @@ var sizes = []int{0, 1000, 500_000, 3 << 20}
 func TestRemoteChangesShow(t *testing.T) {
 	for _, size := range sizes[1:] {
 		b := newBackend()
-		c := newCache(t, b, remote(t.TempDir()))
+		c := newCache(t, b, remote(testenv.TempDir(t)))
 		wantError(t, c, "a", store.ErrNotFound)
 		old := b.put("a", 1, size)
 		wantError(t, c, "a", store.ErrNotFound)
@@ -84,7 +85,7 @@ func TestReadersFollowADownload(t *testing.T) {
 	for _, size := range sizes[2:] {
 		b := newBackend()
 		want := b.put("a", 1, size)
-		c := newCache(t, b, remote(t.TempDir()))
+		c := newCache(t, b, remote(testenv.TempDir(t)))
 		resume := b.holdNext()
 		ctx, cancel := context.WithCancel(t.Context())
 		first, err := c.Open(ctx, "a")
@@ -108,7 +109,7 @@ func TestReadersFollowADownload(t *testing.T) {
 func TestAFarSeekDoesNotWait(t *testing.T) {
 	b := newBackend()
 	want := b.put("a", 1, 20<<20)
-	c := newCache(t, b, remote(t.TempDir()))
+	c := newCache(t, b, remote(testenv.TempDir(t)))
 	b.holdNext()
 	body := open(t, c, "a")
 	_, _ = body.Seek(-1000, io.SeekEnd)
@@ -120,7 +121,7 @@ func TestAFarSeekDoesNotWait(t *testing.T) {
 func TestAnOutdatedDownloadIsNotKept(t *testing.T) {
 	b := newBackend()
 	old := b.put("a", 1, 3<<20)
-	c := newCache(t, b, remote(t.TempDir()))
+	c := newCache(t, b, remote(testenv.TempDir(t)))
 	resume := b.holdNext()
 	body := open(t, c, "a")
 	written := b.put("a", 2, 3<<20)
@@ -134,7 +135,7 @@ func TestAnOutdatedDownloadIsNotKept(t *testing.T) {
 func TestAFileLargerThanTheCacheStreams(t *testing.T) {
 	b := newBackend()
 	small, large := b.put("small", 1, 1000), b.put("large", 2, 3<<20)
-	opts := remote(t.TempDir())
+	opts := remote(testenv.TempDir(t))
 	opts.DiskBytes = 2 << 20
 	c := newCache(t, b, opts)
 	wantContent(t, c, "small", small)
@@ -164,7 +165,7 @@ func TestBadDownloadsNeverLookComplete(t *testing.T) {
 			b := newBackend()
 			b.put("a", 1, size)
 			b.objects["a"] = stored{b.objects["a"].info, damage(b.objects["a"].data)}
-			opts := remote(t.TempDir())
+			opts := remote(testenv.TempDir(t))
 			opts.DiskBytes = 4 << 20
 			c := newCache(t, b, opts)
 			if got, err := get(t.Context(), c, "a"); err == nil || errors.Is(err, store.ErrNotFound) || len(got) >= size {
@@ -181,7 +182,7 @@ func TestBadDownloadsNeverLookComplete(t *testing.T) {
 // Readers, writers and eviction at once: every read is of one whole version.
 func TestConcurrentUse(t *testing.T) {
 	b := newBackend()
-	opts := remote(t.TempDir())
+	opts := remote(testenv.TempDir(t))
 	opts.MemoryBytes, opts.DiskBytes, opts.Fresh, opts.MissFor = 300_000, 1<<20, time.Millisecond, time.Millisecond
 	c := newCache(t, b, opts)
 	var group sync.WaitGroup
@@ -213,7 +214,7 @@ func TestConcurrentUse(t *testing.T) {
 
 // limitedTo returns options with which a larger file streams through the cache.
 func limitedTo(t *testing.T, diskBytes int64) Options {
-	opts := remote(t.TempDir())
+	opts := remote(testenv.TempDir(t))
 	opts.DiskBytes = diskBytes
 	return opts
 }
@@ -250,7 +251,7 @@ func TestCloseEndsAReadThatWaits(t *testing.T) {
 func TestAFarSeekNeverJoinsTwoVersions(t *testing.T) {
 	b := newBackend()
 	old := b.put("a", 1, 20<<20)
-	c := newCache(t, b, remote(t.TempDir()))
+	c := newCache(t, b, remote(testenv.TempDir(t)))
 	resume := b.holdNext()
 	body := open(t, c, "a")
 	wantNext(t, body, old[:1000])

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/internal/test/s3test"
+	"github.com/symindex/symindex/internal/test/testenv"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/cache/internal/memtier"
 	"github.com/symindex/symindex/store/s3"
@@ -38,7 +39,7 @@ func bucket(t *testing.T) (*s3.Store, *s3test.Proxy, map[string][]byte) {
 func TestRequestsThatReachS3(t *testing.T) {
 	s, proxy, files := bucket(t)
 	files["absent"] = nil
-	for _, dir := range []string{"", t.TempDir()} {
+	for _, dir := range []string{"", testenv.TempDir(t)} {
 		c := newCache(t, s, remote(dir))
 		for name, want := range files {
 			proxy.Reset()
@@ -66,7 +67,7 @@ func TestWhileS3IsDown(t *testing.T) {
 	const cold = "a/1000/true"
 	for _, fault := range []s3test.Fault{s3test.Outage, s3test.Stall} {
 		proxy.SetHook(nil)
-		c := newCache(t, s, remote(t.TempDir()))
+		c := newCache(t, s, remote(testenv.TempDir(t)))
 		delete(files, cold)
 		for name, want := range files {
 			wantContent(t, c, name, want)
@@ -96,7 +97,7 @@ func TestFaultsGiveNoWrongAnswer(t *testing.T) {
 	}
 	var mu sync.Mutex
 	random := rand.New(rand.NewPCG(1, 2))
-	c := newCache(t, s, remote(t.TempDir()))
+	c := newCache(t, s, remote(testenv.TempDir(t)))
 	proxy.SetHook(func(*http.Request) s3test.Fault {
 		mu.Lock()
 		defer mu.Unlock()

@@ -18,6 +18,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/symindex/symindex/internal/sharing"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/gzfile"
 )
@@ -28,6 +29,9 @@ const (
 	tempDir    = metaDir + "/tmp"
 	locksDir   = metaDir + "/locks"
 	formatName = metaDir + "/format"
+
+	// pingName tells Windows' debuggers that a plain folder or share is a symbol store.
+	pingName = "pingme.txt"
 
 	// sameFor is how long hits are answered without a look at which store this is.
 	sameFor = time.Second
@@ -52,6 +56,7 @@ type Store struct {
 	locks       [lockCount][1 + spareLocks]lockState
 	lockWait    time.Duration
 	reserveOnce sync.Once
+	pingOnce    sync.Once
 }
 
 var _ store.Store = (*Store)(nil)
@@ -252,7 +257,8 @@ func openInRoot(root, name string) (*os.File, error) {
 			return nil, fs.ErrNotExist
 		}
 	}
-	return os.OpenInRoot(root, filepath.FromSlash(name))
+	// On Windows this also lets others rename and delete the file while it is open.
+	return sharing.Open(func() (*os.File, error) { return os.OpenInRoot(root, filepath.FromSlash(name)) })
 }
 
 func isAbsence(err error) bool {

@@ -17,7 +17,7 @@ import (
 
 func create(t *testing.T) *Store {
 	t.Helper()
-	s, err := Create(filepath.Join(t.TempDir(), "new", "store"))
+	s, err := Create(filepath.Join(testenv.TempDir(t), "new", "store"))
 	check(t, err)
 	return s
 }
@@ -54,6 +54,7 @@ func TestNothingOutsideIsReached(t *testing.T) {
 	outside := filepath.Dir(s.Dir())
 	check(t, os.WriteFile(filepath.Join(outside, "secret"), []byte("secret"), 0o666))
 	check(t, os.MkdirAll(s.path("a/1"), 0o777))
+	testenv.SkipUnderWine(t, "it makes no symbolic links")
 	if os.Symlink(outside, s.path("a/out")) != nil {
 		t.Skip("this account cannot make symbolic links")
 	}
@@ -144,4 +145,19 @@ func TestLeftoversSpareALiveWriter(t *testing.T) {
 	if left, _ := os.ReadDir(s.path(tempDir)); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
+}
+
+func TestFileThatIsBeingReadIsReplaced(t *testing.T) {
+	s := testenv.Must(Open(testenv.TempDir(t)))
+	write := func(content string) {
+		testenv.Must(s.Put(t.Context(), "a/1/a", strings.NewReader(content), store.PutOptions{Size: int64(len(content))}))
+	}
+	write("old")
+	old := testenv.Must(s.Open(t.Context(), "a/1/a"))
+	defer old.Body.Close()
+	write("new")
+	if got := string(testenv.Must(io.ReadAll(old.Body))) + string(testenv.Must(os.ReadFile(s.path("a/1/a")))); got != "oldnew" {
+		t.Errorf("got %q", got)
+	}
+	testenv.Must(os.Stat(s.path("pingme.txt")))
 }

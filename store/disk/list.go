@@ -62,7 +62,7 @@ func (s *Store) walk(ctx context.Context, prefix string, gzip bool, yield func(s
 
 func (s *Store) visit(ctx context.Context, name string, entry os.DirEntry, gzip bool, yield func(store.Info, error) bool) error {
 	switch {
-	case name == gzipDir || name == tempDir || name == locksDir || name == reserveName || name == "lost+found" && !readable(s.path(name)):
+	case name == gzipDir || name == tempDir || name == locksDir || name == reserveName || name == pingName || name == "lost+found" && !readable(s.path(name)):
 		return nil
 	case entry.IsDir():
 		return s.walk(ctx, name+"/", gzip, yield)

@@ -25,7 +25,7 @@ func write(t *testing.T, s *disk.Store, name string) error {
 }
 
 func TestAFrozenHolderOfLocksStopsNoWriter(t *testing.T) {
-	s := testenv.Must(disk.Open(t.TempDir()))
+	s := testenv.Must(disk.Open(testenv.TempDir(t)))
 	s.SetLockWait(10 * time.Millisecond)
 	testenv.Check(t, write(t, s, "a/1/a"))
 	for _, suffix := range []string{"", ".1", ".2", ".3"} {
@@ -41,7 +41,7 @@ func TestAFrozenHolderOfLocksStopsNoWriter(t *testing.T) {
 }
 
 func TestModesComeFromTheStore(t *testing.T) {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	testenv.Check(t, os.Chmod(dir, 0o770)) // no usual umask gives this
 	testenv.Check(t, write(t, testenv.Must(disk.Open(dir)), "a/1/a"))
 	testenv.Check(t, filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
@@ -53,7 +53,7 @@ func TestModesComeFromTheStore(t *testing.T) {
 }
 
 func TestASwappedStoreIsNoMiss(t *testing.T) {
-	dir := filepath.Join(t.TempDir(), "mount")
+	dir := filepath.Join(testenv.TempDir(t), "mount")
 	create := func(marked time.Time) *disk.Store {
 		testenv.Check(t, write(t, testenv.Must(disk.Create(dir)), ".symindex/format"))
 		testenv.Check(t, os.Chtimes(filepath.Join(dir, ".symindex/format"), marked, marked))

@@ -30,3 +30,5 @@ func syncDir(dir string) error {
 }
 
 func isBadName(err error) bool { return errors.Is(err, syscall.EILSEQ) }
+
+func (s *Store) rename(from, stored string) error { return os.Rename(from, s.path(stored)) }

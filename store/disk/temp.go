@@ -11,6 +11,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/google/uuid"
+
+	"github.com/symindex/symindex/internal/sharing"
 )
 
 // temps hands out names for temporary files: OWNER.1, OWNER.2 and so on. The
@@ -115,7 +117,7 @@ func (t *temps) sweep(file string, remove bool) (stale bool, err error) {
 	}
 	if remove && os.RemoveAll(path) != nil {
 		_ = lock.Close() // Windows does not remove an open file
-		return true, os.RemoveAll(path)
+		return true, sharing.RemoveAll(path)
 	}
 	return true, nil
 }

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/symindex/symindex/internal/sharing"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/internal/gzfile"
 )
@@ -142,7 +143,16 @@ func (s *Store) install(temp, name string, gzip bool, when store.Condition) (sto
 		return store.Info{}, err
 	}
 	s.reserveOnce.Do(s.makeReserve)
+	s.pingOnce.Do(s.makePing)
 	return describe(name, stat, gzip), nil
+}
+
+// makePing does what it can: only a debugger that reads the folder itself needs the file.
+func (s *Store) makePing() {
+	if file, err := os.OpenFile(s.path(pingName), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err == nil {
+		_ = file.Close()
+		s.modes.setFile(s.path(pingName))
+	}
 }
 
 // replace checks the condition and moves the file. The caller holds the name's lock.
@@ -185,12 +195,13 @@ func (s *Store) current(name string) (info store.Info, found bool, err error) {
 
 // move tries again when a deletion elsewhere takes the empty folder away.
 func (s *Store) move(temp, stored string, exclusive bool) (err error) {
-	target := s.path(stored)
 	for range 100 {
-		err = s.makeDirs(path.Dir(stored))
-		if err == nil {
-			err = moveOnce(temp, target, exclusive)
-		}
+		err = sharing.Retry(func() error {
+			if err := s.makeDirs(path.Dir(stored)); err != nil {
+				return err
+			}
+			return s.moveOnce(temp, stored, exclusive)
+		})
 		if !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
@@ -200,16 +211,16 @@ func (s *Store) move(temp, stored string, exclusive bool) (err error) {
 
 // moveOnce prefers a link for a new name: it refuses to replace a file even on
 // a share whose locks do not reach other machines.
-func moveOnce(temp, target string, exclusive bool) error {
+func (s *Store) moveOnce(temp, stored string, exclusive bool) error {
 	if exclusive {
-		err := os.Link(temp, target)
+		err := os.Link(temp, s.path(stored))
 		if errors.Is(err, fs.ErrExist) {
 			return store.ErrChanged
 		} else if err == nil || errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
-	return os.Rename(temp, target)
+	return s.rename(temp, stored)
 }
 
 // makeDirs makes the folders of a name, and refuses to pass through a link.
@@ -253,7 +264,7 @@ func (s *Store) remove(stored string) error {
 	} else if err == nil {
 		_ = file.Close()
 	}
-	if err := os.Remove(s.path(stored)); err != nil && !isAbsence(err) {
+	if err := sharing.Retry(func() error { return os.Remove(s.path(stored)) }); err != nil && !isAbsence(err) {
 		return err
 	}
 	s.removeEmptyDirs(stored)

@@ -149,7 +149,7 @@ func TestRequestsAreSignedWithoutTrailers(t *testing.T) {
 	check(t, err)
 	front := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(target))
 	defer front.Close()
-	roots := filepath.Join(t.TempDir(), "roots.pem")
+	roots := filepath.Join(testenv.TempDir(t), "roots.pem")
 	check(t, os.WriteFile(roots, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw}), 0o600))
 	(&s3test.Server{URL: front.URL}).Setenv(t)
 	t.Setenv("AWS_CA_BUNDLE", roots)

@@ -5,41 +5,76 @@ import (
 	"encoding/hex"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
+	"github.com/symindex/symindex/internal/sourcelink"
 	"github.com/symindex/symindex/keys"
 )
 
 // A place is a path at which a server may have a file.
 type place struct {
-	path    string
-	cabinet bool
+	path      string
+	cabinet   bool
+	acceptPDZ bool
+}
+
+// isSSQP reports whether a file is asked for by its key. An SSQP server may speak
+// debuginfod too, as symindex does.
+func isSSQP(request Request, debuginfod bool) bool {
+	return !debuginfod && !request.AnyName && request.Source == ""
 }
 
 // places lists where to ask, in order.
 func places(request Request, debuginfod bool) []place {
-	// An SSQP server may speak debuginfod too, as symindex does.
-	if debuginfod || request.AnyName || request.Source != "" {
+	switch {
+	case request.Commit != "":
+		return []place{{path: sourcelink.Route[1:] + request.Commit + "/" + request.Source}}
+	case !isSSQP(request, debuginfod):
 		return debuginfodPlaces(request)
 	}
-	spellings := []string{request.Key.String()}
-	kind := request.Key.Kind()
-	windows := kind == keys.KindPE || kind == keys.KindPDB || kind == keys.KindPortablePDB
-	if windows || kind == keys.KindBreakpad {
-		spellings = append(spellings, symstoreSpelling(request.Key))
+	key := request.Key
+	if pdb, pdz := key.PDBForms(); key == pdz {
+		return append(spellings(pdz, false), spellings(pdb, true)...)
+	} else if key == pdb && request.AcceptPDZ {
+		return slices.Concat(spellings(pdb, true), cabinets(pdb), spellings(pdz, false))
 	}
-	// A plain web server has one spelling: symstore.exe's, or lower case.
-	spellings = append(spellings, request.Key.Path())
+	return append(spellings(key, false), cabinets(key)...)
+}
 
-	var all []place
-	for i, spelling := range spellings {
-		if !slices.Contains(spellings[:i], spelling) {
-			all = append(all, place{path: spelling})
+// isFromWindows is also true of an image or PDB with an unusual extension, such as .node.
+func isFromWindows(key keys.Key) bool {
+	switch id := key.ID(); key.Kind() {
+	case keys.KindPE, keys.KindPDB, keys.KindPortablePDB, keys.KindPDZ:
+		return len(id) > 8
+	case keys.KindOther:
+		return strings.Trim(id, "0123456789abcdef") == "" && (8 < len(id) && len(id) <= 16 || 32 < len(id) && len(id) <= 40)
+	}
+	return false
+}
+
+// spellings has the key as it was asked for, and as a plain web server may have it: in
+// symstore.exe's letter case, or in lower case.
+func spellings(key keys.Key, acceptPDZ bool) (all []place) {
+	texts := []string{key.String(), key.Path()}
+	if isFromWindows(key) || key.Kind() == keys.KindBreakpad {
+		texts = slices.Insert(texts, 1, symstoreSpelling(key))
+	}
+	for i, text := range texts {
+		if !slices.Contains(texts[:i], text) {
+			all = append(all, place{path: text, acceptPDZ: acceptPDZ})
 		}
 	}
-	if windows {
-		for _, plain := range all {
-			all = append(all, place{plain.path[:len(plain.path)-1] + "_", true})
-		}
+	return all
+}
+
+// cabinets has the spellings with an underscore for the last letter.
+func cabinets(key keys.Key) (all []place) {
+	if !isFromWindows(key) {
+		return nil
+	}
+	for _, plain := range spellings(key, false) {
+		_, last := utf8.DecodeLastRuneInString(plain.path)
+		all = append(all, place{path: plain.path[:len(plain.path)-last] + "_", cabinet: true})
 	}
 	return all
 }

@@ -4,6 +4,7 @@
 package upstream
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ import (
 	"github.com/symindex/symindex/store"
 )
 
-// ErrUnsure is a [store.ErrNotFound] that should not be remembered: the server
+// ErrUnsure is a [store.ErrNotFound] that should be remembered only briefly: the server
 // answered with a web page, or with the 403 that buckets give for a miss.
 var ErrUnsure = fmt.Errorf("%w, or the server would not say", store.ErrNotFound)
 
@@ -39,6 +40,15 @@ type Request struct {
 
 	// Source asks for this source file of the build whose symbols Key names.
 	Source string
+
+	// Commit makes Source a path below the source root of that commit, as Source Link has it.
+	Commit string
+
+	// Checksum is sent as the header SymbolChecksum, which nuget.org demands.
+	Checksum string
+
+	// AcceptPDZ lets a PDZ answer for the key of a PDB.
+	AcceptPDZ bool
 
 	// Via lists the servers that the request has passed, as an HTTP Via header.
 	Via string
@@ -83,6 +93,7 @@ type Server struct {
 	challenged atomic.Bool // the server has asked for a token
 	debuginfod bool
 	client     *http.Client
+	tiers      tiers
 
 	local func(context.Context, Request) (*Response, error) // if set, it answers in place of all that
 }
@@ -137,13 +148,34 @@ func (s *Server) ask(ctx context.Context, method string, request Request) (*Resp
 	if s.local != nil {
 		return s.local(ctx, request)
 	}
+	all := places(request, s.debuginfod)
+	if !isSSQP(request, s.debuginfod) {
+		return s.askAt(ctx, method, all, request)
+	}
+	twoTiers, known := s.tiers.known()
+	if twoTiers {
+		all = append(inSecondTier(all), all...)
+	}
+	response, err := s.askAt(ctx, method, all, request)
+	if known || !errors.Is(err, store.ErrNotFound) {
+		return response, err
+	}
+	if twoTiers, unsure := s.probeTiers(ctx, request); twoTiers {
+		return s.askAt(ctx, method, inSecondTier(all), request)
+	} else if unsure != nil {
+		return nil, unsure
+	}
+	return nil, err
+}
+
+func (s *Server) askAt(ctx context.Context, method string, all []place, request Request) (*Response, error) {
 	miss := store.ErrNotFound
-	for _, place := range places(request, s.debuginfod) {
-		response, err := s.try(ctx, method, place.path, request)
+	for _, at := range all {
+		response, err := s.try(ctx, method, at, request)
 		switch {
 		case err == nil:
 			name := path.Base(strings.ReplaceAll(response.Header.Get("X-Debuginfod-File"), `\`, "/"))
-			return &Response{Body: response.Body, Cabinet: place.cabinet, Name: strings.TrimSuffix(name, "."), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
+			return &Response{Body: response.Body, Cabinet: at.cabinet, Name: strings.TrimSuffix(name, "."), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
 		case errors.Is(err, ErrUnsure):
 			miss = fmt.Errorf("%s: %w", s, err)
 		case !errors.Is(err, store.ErrNotFound):
@@ -162,8 +194,8 @@ func declaredSize(response *http.Response) int64 {
 	return max(size, whole, response.ContentLength, 0)
 }
 
-func (s *Server) try(ctx context.Context, method, path string, asked Request) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, s.base+"/"+httpclient.EscapePath(path), nil)
+func (s *Server) try(ctx context.Context, method string, at place, asked Request) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, s.base+"/"+httpclient.EscapePath(at.path), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -172,6 +204,12 @@ func (s *Server) try(ctx context.Context, method, path string, asked Request) (*
 	if asked.Via != "" {
 		request.Header.Set("Via", asked.Via)
 	}
+	if asked.Checksum != "" {
+		request.Header.Set("SymbolChecksum", asked.Checksum)
+	}
+	if at.acceptPDZ {
+		request.Header.Set("Accept", PDZType)
+	}
 	if asked.Length > 0 {
 		request.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", asked.Offset, asked.Offset+asked.Length-1))
 	}
@@ -179,13 +217,36 @@ func (s *Server) try(ctx context.Context, method, path string, asked Request) (*
 	if err != nil {
 		return nil, err
 	}
-	err = judge(response, path, asked)
+	err = judge(response, at.path, asked)
+	if err == nil && at.acceptPDZ && asked.Key.Kind() == keys.KindPDZ && method == http.MethodGet && asked.Offset == 0 {
+		err = requirePDZ(response)
+	}
 	if err != nil {
 		_, _ = io.CopyN(io.Discard, response.Body, 4096) // keeps the connection
 		_ = response.Body.Close()
 		return nil, err
 	}
 	return response, nil
+}
+
+// PDZType is the media type by which clients ask for a PDZ at the key of its PDB.
+const PDZType = "application/msfz0"
+
+// requirePDZ counts the ordinary PDB as a miss, which a server is free to send instead.
+func requirePDZ(response *http.Response) error {
+	const magic = "Microsoft MSFZ"
+	body := bufio.NewReader(response.Body)
+	response.Body = struct {
+		io.Reader
+		io.Closer
+	}{body, response.Body}
+	head, err := body.Peek(len(magic))
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	} else if string(head) != magic {
+		return store.ErrNotFound
+	}
+	return nil
 }
 
 func judge(response *http.Response, name string, asked Request) error {

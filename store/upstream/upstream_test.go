@@ -37,10 +37,10 @@ func TestWhereItAsks(t *testing.T) {
 	for _, test := range []struct{ scheme, key, want string }{
 		{"", "C++.dll/542D574Ec2000/C++.dll", `
 			C%2B%2B.dll/542D574Ec2000/C%2B%2B.dll c%2B%2B.dll/542d574ec2000/c%2B%2B.dll
-			C%2B%2B.dll/542D574Ec2000/C%2B%2B.dl_ c%2B%2B.dll/542d574ec2000/c%2B%2B.dl_`},
+			C%2B%2B.dll/542D574Ec2000/C%2B%2B.dl_ c%2B%2B.dll/542d574ec2000/c%2B%2B.dl_ index2.txt`},
 		{"", "a.pdb/497b72f6390a44fc878e5a2d63b6cc4ba/a.pdb", `
 			a.pdb/497b72f6390a44fc878e5a2d63b6cc4ba/a.pdb a.pdb/497B72F6390A44FC878E5A2D63B6CC4Ba/a.pdb
-			a.pdb/497b72f6390a44fc878e5a2d63b6cc4ba/a.pd_ a.pdb/497B72F6390A44FC878E5A2D63B6CC4Ba/a.pd_`},
+			a.pdb/497b72f6390a44fc878e5a2d63b6cc4ba/a.pd_ a.pdb/497B72F6390A44FC878E5A2D63B6CC4Ba/a.pd_ index2.txt`},
 		{"debuginfod+", "a.pdb/497b72f6390a44fc878e5a2d63b6cc4ba/a.pdb", ""},
 		{"debuginfod+", "a/elf-buildid-180a373d6afbabf0eb1f09be1bc45bd796a71085/a", "buildid/180a373d6afbabf0eb1f09be1bc45bd796a71085/executable"},
 		{"debuginfod+", "_.debug/elf-buildid-sym-180a373d6afbabf0eb1f09be1bc45bd700000000/_.debug", `

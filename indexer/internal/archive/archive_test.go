@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/symindex/symindex/indexer/internal/archive"
+	"github.com/symindex/symindex/internal/test/testenv"
 )
 
 func TestNames(t *testing.T) {
@@ -47,7 +48,7 @@ func TestLinks(t *testing.T) {
 	expect(t, tarOf(t, "a", "1", "b", "=>a"), archive.Options{Exclude: func(path string) bool { return path == "a" }}, "b=1")
 
 	data := tarOf(t, pairs[:6]...)
-	entries, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), archive.Options{Dir: t.TempDir()})
+	entries, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), archive.Options{Dir: testenv.TempDir(t)})
 	if err != nil || entries[0].File != entries[2].File {
 		t.Errorf("a link does not share its target's file: %v, %v", entries, err)
 	}
@@ -60,7 +61,7 @@ func TestNestingKeepAndExclude(t *testing.T) {
 	opts.Exclude = func(path string) bool { return strings.Contains(path, "test/") }
 	expect(t, data, opts, "in.tgz/x.zip/lib/x.so=1", "in.tgz/man.gz", "bad.zip!directory", "last.so=4")
 
-	opts.Dir = t.TempDir()
+	opts.Dir = testenv.TempDir(t)
 	_, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), opts)
 	if left, _ := os.ReadDir(opts.Dir); err != nil || len(left) != 2 {
 		t.Errorf("%d scratch files for 2 kept entries: %v", len(left), err)
@@ -165,11 +166,11 @@ func TestFailuresOutsideTheArchive(t *testing.T) {
 	data := zipOf(t, "a", "1", "b", "2")
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	opts := archive.Options{Dir: filepath.Join(t.TempDir(), "gone")}
+	opts := archive.Options{Dir: filepath.Join(testenv.TempDir(t), "gone")}
 	if _, err := archive.Expand(ctx, strings.NewReader(data), int64(len(data)), opts); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("without a scratch folder: %v", err)
 	}
-	opts = archive.Options{Dir: t.TempDir(), Keep: func(string, []byte) bool { cancel(); return true }}
+	opts = archive.Options{Dir: testenv.TempDir(t), Keep: func(string, []byte) bool { cancel(); return true }}
 	if got, err := archive.Expand(ctx, strings.NewReader(data), int64(len(data)), opts); !errors.Is(err, context.Canceled) || got != nil {
 		t.Errorf("cancelled: %v, %v", got, err)
 	}
@@ -216,7 +217,7 @@ func FuzzExpand(f *testing.F) {
 // checkAnyInput checks what must hold for the entries of any archive, however damaged.
 func checkAnyInput(t *testing.T, data string) {
 	opts := keepSuffix("b")
-	opts.Name, opts.Dir, opts.Limits = "b.gz", t.TempDir(), archive.Limits{Entries: 50, Bytes: 1 << 20}
+	opts.Name, opts.Dir, opts.Limits = "b.gz", testenv.TempDir(t), archive.Limits{Entries: 50, Bytes: 1 << 20}
 	entries, _ := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), opts)
 	for _, e := range entries {
 		if !fs.ValidPath(strings.ToValidUTF8(e.Path, "?")) || e.File != "" && e.Err != nil || e.Declared != nil && e.File == "" && e.Err == nil {

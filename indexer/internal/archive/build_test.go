@@ -84,7 +84,7 @@ func run(t testing.TB, dir, input string, command ...string) string {
 }
 
 func folderOf(t testing.TB, pairs ...string) string {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	for ; len(pairs) > 0; pairs = pairs[2:] {
 		path := filepath.Join(dir, pairs[0])
 		must(t, os.MkdirAll(filepath.Dir(path), 0o755))
@@ -106,7 +106,7 @@ func is(data string) bool { return archive.Is(strings.NewReader(data), int64(len
 // kept, or "path!error". It checks that files appear only in the scratch folder.
 func expand(t testing.TB, data string, opts archive.Options) (lines []string, err error) {
 	t.Helper()
-	opts.Dir = t.TempDir()
+	opts.Dir = testenv.TempDir(t)
 	entries, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), opts)
 	for _, e := range entries {
 		line := e.Path

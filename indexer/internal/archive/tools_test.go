@@ -32,7 +32,7 @@ func TestOutputOfRealTools(t *testing.T) {
 		"gcab -c OUT lib", "gcab -cz OUT lib",
 	} {
 		t.Run(command, func(t *testing.T) {
-			args, out := strings.Fields(command), filepath.Join(t.TempDir(), "out.bin")
+			args, out := strings.Fields(command), filepath.Join(testenv.TempDir(t), "out.bin")
 			args[slices.Index(args, "OUT")] = out
 			run(t, dir, "", args...)
 			data := readFile(t, out)
@@ -129,10 +129,10 @@ func TestLibcDebugPackage(t *testing.T) {
 	if deb == "" {
 		testenv.Missing(t, "SYMINDEX_LIBC_DEB")
 	}
-	root, data := t.TempDir(), readFile(t, deb)
+	root, data := testenv.TempDir(t), readFile(t, deb)
 	run(t, "", "", "dpkg-deb", "-x", deb, root)
 	entries, err := archive.Expand(t.Context(), strings.NewReader(data), int64(len(data)), archive.Options{
-		Dir:  t.TempDir(),
+		Dir:  testenv.TempDir(t),
 		Keep: func(_ string, head []byte) bool { return bytes.HasPrefix(head, []byte("\x7fELF")) },
 	})
 	must(t, err)

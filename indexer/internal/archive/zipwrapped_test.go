@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/symindex/symindex/indexer/internal/archive"
+	"github.com/symindex/symindex/internal/test/testenv"
 )
 
 // A macEntry has raw and then a run of zeros as its compressed bytes.
@@ -56,7 +57,7 @@ func macZip(entries ...macEntry) (file sparseFile, size int64) {
 
 func expandMacZip(t *testing.T, opts archive.Options, entries ...macEntry) ([]archive.Entry, error) {
 	file, size := macZip(entries...)
-	opts.Dir = t.TempDir()
+	opts.Dir = testenv.TempDir(t)
 	return archive.Expand(t.Context(), file, size, opts)
 }
 
@@ -166,7 +167,7 @@ func FuzzWrappedZip(f *testing.F) {
 	f.Fuzz(func(t *testing.T, head, tail string) {
 		at := 1<<32 + int64(len(head))
 		// A smaller limit would refuse the seed, so nothing large may be read.
-		opts := archive.Options{Dir: t.TempDir(), Keep: keepSuffix("none").Keep, Exclude: func(path string) bool { return path != "b" }}
+		opts := archive.Options{Dir: testenv.TempDir(t), Keep: keepSuffix("none").Keep, Exclude: func(path string) bool { return path != "b" }}
 		entries, _ := archive.Expand(t.Context(), sparseFile{0: head, at: tail}, at+int64(len(tail)), opts)
 		for _, e := range entries {
 			if e.File != "" {

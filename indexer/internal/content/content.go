@@ -19,6 +19,7 @@ import (
 	"syscall"
 
 	"github.com/symindex/symindex/indexer/internal/identify"
+	"github.com/symindex/symindex/internal/sharing"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -53,7 +54,9 @@ const openFlags = os.O_RDONLY | syscall.O_NONBLOCK
 
 // At returns the file at a path. It is opened for each read.
 func At(path string) *File {
-	return &File{open: func() (handle, error) { return os.OpenFile(path, openFlags, 0) }}
+	return &File{open: func() (handle, error) {
+		return sharing.Open(func() (*os.File, error) { return os.OpenFile(path, openFlags, 0) })
+	}}
 }
 
 // In returns a file below a root, which no symbolic link can lead out of.

@@ -30,7 +30,9 @@ type storeOrigin struct{ store.Reader }
 
 func (o storeOrigin) name(ctx context.Context, request upstream.Request) (_ string, err error) {
 	key := request.Key
-	if request.Source != "" {
+	if request.Commit != "" {
+		key, err = store.FindCommitSource(ctx, o, request.Commit, request.Source)
+	} else if request.Source != "" {
 		key, err = store.FindSource(ctx, o, key, request.Source)
 	} else if request.AnyName {
 		key, err = store.FindImage(ctx, o, key)

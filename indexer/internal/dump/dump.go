@@ -11,6 +11,7 @@ import (
 
 	"github.com/symindex/symindex/binformats/elfcore"
 	"github.com/symindex/symindex/binformats/minidump"
+	"github.com/symindex/symindex/binformats/pe"
 	"github.com/symindex/symindex/keys"
 )
 
@@ -31,6 +32,8 @@ type Module struct {
 	Symbols    []keys.Key
 	SymbolName string // the PDB's name, in its own letter case
 	Virtual    bool   // the kernel provides it, and no file exists
+	// Assembly is, in a core, what a PE image says of its own symbols. It stands in for Symbols.
+	Assembly *pe.File
 	// Problem says why Image or Symbols is missing. The other may still be set.
 	Problem string
 }
@@ -51,7 +54,23 @@ func Modules(r io.ReaderAt, size int64) ([]Module, error) {
 	if err != nil {
 		return nil, err
 	}
-	return arrange(fromCore(mapped)), nil
+	assemblies, err := elfcore.Assemblies(r, size)
+	if err != nil {
+		return nil, err
+	}
+	return arrange(append(fromCore(mapped), fromAssemblies(assemblies)...)), nil
+}
+
+func fromAssemblies(assemblies []elfcore.Assembly) (modules []Module) {
+	for _, source := range assemblies {
+		m := Module{Path: source.Path, Name: unixBase(source.Path), Assembly: source.Image}
+		if source.Image != nil {
+			m.setImage(keys.PE(m.Name, source.Image.Timestamp, source.Image.SizeOfImage))
+		}
+		m.fail(source.Err)
+		modules = append(modules, m)
+	}
+	return modules
 }
 
 func fromCore(mapped []elfcore.Module) (modules []Module) {

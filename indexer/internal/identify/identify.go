@@ -63,15 +63,16 @@ type format struct {
 	profile   func(in input, key keys.Key) (Profile, error)
 	grade     func(in input, key keys.Key) (Grade, error)
 	sources   func(in input, request sourceRequest) error
+	links     func(in input) ([][]byte, error) // its Source Link maps
 }
 
 var formats = []format{
 	{name: "PE", match: pe.Match, errFormat: pe.ErrFormat, identify: identifyPE, needs: needsOfPE, profile: profileOfPE, grade: gradeOfPE, sources: sourcesOfPE},
 	{name: "ELF", match: elf.Match, identify: identifyELF, needs: needsOfELF, profile: profileOfELF, grade: gradeOfELF, sources: sourcesOfELF},
 	{name: "Mach-O", match: macho.Match, identify: identifyMachO, needs: needsOfMachO, profile: profileOfMachO, grade: gradeOfMachO, sources: sourcesOfMachO},
-	{name: "PDB", match: msf.Match, identify: identifyPDB, profile: profileOfPDB, grade: gradeOfPDB, sources: sourcesOfPDB},
-	{name: "PDZ", match: msfz.Match, identify: identifyPDZ, profile: profileOfPDB, grade: gradeOfPDB, sources: sourcesOfPDB},
-	{name: "portable PDB", match: portablepdb.Match, errFormat: portablepdb.ErrFormat, identify: identifyPortablePDB, grade: gradeOfPortablePDB, sources: sourcesOfPortablePDB},
+	{name: "PDB", match: msf.Match, identify: identifyPDB, profile: profileOfPDB, grade: gradeOfPDB, sources: sourcesOfPDB, links: linksOfPDB},
+	{name: "PDZ", match: msfz.Match, identify: identifyPDZ, profile: profileOfPDB, grade: gradeOfPDB, sources: sourcesOfPDB, links: linksOfPDB},
+	{name: "portable PDB", match: portablepdb.Match, errFormat: portablepdb.ErrFormat, identify: identifyPortablePDB, grade: gradeOfPortablePDB, sources: sourcesOfPortablePDB, links: linksOfPortablePDB},
 	{name: "Windows .dbg", match: dbg.Match, identify: identifyDbg},
 	{name: "WebAssembly", match: wasm.Match, identify: identifyWasm},
 	{name: "R2R map", match: r2rmap.Match, errFormat: r2rmap.ErrFormat, identify: identifyR2RMap},

@@ -18,6 +18,7 @@ type Need struct {
 	Supplement bool       // it completes the symbols, and is none itself
 	Optional   bool       // its absence is only a warning, unless lines are required and depend on it
 	Units      []uint64   // DWO ids that a .dwp must have
+	Checksum   string     // of a PDB, as the header SymbolChecksum gives it, or ""
 
 	// These are set for a module of a dump.
 	Module      string   // its name

@@ -77,3 +77,11 @@ func sourcesOfPDB(in input, request sourceRequest) error {
 	}
 	return pdb.Sources(container, request.visit)
 }
+
+func linksOfPDB(in input) ([][]byte, error) {
+	container, err := openPDB(in)
+	if err != nil {
+		return nil, err
+	}
+	return pdb.SourceLinks(container)
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/symindex/symindex/binformats/pe"
 	"github.com/symindex/symindex/keys"
@@ -48,7 +49,15 @@ func needsOfPE(in input) ([]Need, error) {
 	if err != nil {
 		return nil, err
 	}
-	var needs []Need
+	needs, err := NeedsOfImage(f)
+	if len(needs) == 0 && err == nil {
+		return needsWithoutPDB(in, f)
+	}
+	return needs, err
+}
+
+// NeedsOfImage returns the PDBs and R2R maps that a PE image names.
+func NeedsOfImage(f *pe.File) (needs []Need, err error) {
 	for i, pdb := range f.PDBs {
 		if BaseName(pdb.Path) == "" { // see gnuBuildID
 			continue
@@ -57,7 +66,7 @@ func needsOfPE(in input) ([]Need, error) {
 		if err != nil {
 			return nil, err
 		}
-		need.Embedded = i == embeddedIndex(f)
+		need.Embedded, need.Checksum = i == embeddedIndex(f), checksumHeader(f)
 		needs = append(needs, need)
 	}
 	for _, m := range f.PerfMaps {
@@ -71,10 +80,18 @@ func needsOfPE(in input) ([]Need, error) {
 		}
 		needs = append(needs, Need{What: "R2R map", Keys: []keys.Key{key}, Name: name, Path: m.Path})
 	}
-	if len(needs) == 0 {
-		return needsWithoutPDB(in, f)
-	}
 	return needs, nil
+}
+
+// checksumHeader leaves out a checksum whose name could not stand in a header.
+func checksumHeader(f *pe.File) string {
+	var all []string
+	for _, checksum := range f.Checksums {
+		if !strings.ContainsFunc(checksum.Algorithm, func(r rune) bool { return r <= ' ' || r > '~' || r == ';' || r == ':' }) {
+			all = append(all, fmt.Sprintf("%s:%x", checksum.Algorithm, checksum.Sum))
+		}
+	}
+	return strings.Join(all, ";")
 }
 
 func needPDB(pdb pe.PDB) (Need, error) {

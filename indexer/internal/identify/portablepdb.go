@@ -21,5 +21,17 @@ func sourcesOfPortablePDB(in input, request sourceRequest) error {
 	return f.Sources(request.visit)
 }
 
+func linksOfPortablePDB(in input) ([][]byte, error) {
+	f, err := portablepdb.Open(in, in.size)
+	if err != nil {
+		return nil, err
+	}
+	link, err := f.SourceLink()
+	if len(link) == 0 {
+		return nil, err
+	}
+	return [][]byte{link}, err
+}
+
 // gradeOfPortablePDB need not read the file: the format has no form without lines.
 func gradeOfPortablePDB(input, keys.Key) (Grade, error) { return Grade{Quality: Lines}, nil }

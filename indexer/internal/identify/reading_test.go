@@ -76,7 +76,7 @@ func TestReadsAreFewAndTheirErrorsAreKept(t *testing.T) {
 
 func TestSparse5GiBPDB(t *testing.T) {
 	const size = 5 << 30
-	path := filepath.Join(t.TempDir(), "Big.pdb")
+	path := filepath.Join(testenv.TempDir(t), "Big.pdb")
 	want := testfiles.SparsePDB(t, path, size)
 	f, err := os.Open(path)
 	if err != nil {

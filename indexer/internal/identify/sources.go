@@ -42,6 +42,16 @@ func Sources(r io.ReaderAt, size int64, key keys.Key, dwz *io.SectionReader) ([]
 	return set.list, nil
 }
 
+// SourceLinks returns the JSON of the Source Link maps in a PDB of any kind.
+func SourceLinks(r io.ReaderAt, size int64) ([][]byte, error) {
+	f, in, err := open(r, size)
+	if err != nil || f.links == nil {
+		return nil, err
+	}
+	links, err := f.links(in)
+	return links, f.translate(err)
+}
+
 type sourceSet struct {
 	list   []Source
 	first  map[string]int     // by path, an index in list

@@ -4,6 +4,7 @@ package mirror
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -31,6 +32,9 @@ const (
 	maxFetches       = 64
 	queueFor         = 10 * time.Second
 	rememberedMisses = 50_000
+
+	// refusedFor is the longest that a 403 or a wrong file is remembered. Either may soon be mended.
+	refusedFor = time.Minute
 )
 
 // Options configures a [Mirror].
@@ -46,7 +50,7 @@ type Mirror struct {
 	opts    Options
 	catalog *store.Catalog
 	private glob.Set
-	misses  *lru.Cache[string, time.Time]
+	misses  *lru.Cache[[sha256.Size]byte, time.Time] // until when
 	flights singleflight.Group
 	slots   chan struct{}
 
@@ -65,7 +69,7 @@ func New(catalog *store.Catalog, opts Options) (_ *Mirror, err error) {
 	for i, pattern := range m.private {
 		m.private[i] = keys.Fold(pattern)
 	}
-	m.misses, err = lru.New[string, time.Time](rememberedMisses)
+	m.misses, err = lru.New[[sha256.Size]byte, time.Time](rememberedMisses)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +98,7 @@ func (m *Mirror) Bring(ctx context.Context, request upstream.Request) (keys.Key,
 	// Requests that came by different ways share no fetch. Otherwise two servers
 	// that name each other would wait for each other, and the 404 that ends such a
 	// loop would be remembered as a miss for everyone.
-	id := fmt.Sprintf("%s %t %q %q", request.Key.Path(), request.AnyName, request.Source, request.Via)
+	id := fmt.Sprintf("%s %t %t %q %q %x", request.Key.Path(), request.AnyName, request.AcceptPDZ, request.Source, request.Via, sha256.Sum256([]byte(request.Checksum)))
 	select {
 	case result := <-m.flights.DoChan(id, func() (any, error) { return m.fetch(id, request) }):
 		return result.Val.(keys.Key), result.Err
@@ -129,8 +133,8 @@ func (m *Mirror) fetch(id string, request upstream.Request) (keys.Key, error) {
 		if private && !server.IsLocal() {
 			continue
 		}
-		missID := fmt.Sprint(i, id)
-		if at, ok := m.misses.Get(missID); ok && time.Since(at) < m.opts.MissFor {
+		missID := sha256.Sum256(fmt.Append(nil, i, id))
+		if until, ok := m.misses.Get(missID); ok && time.Now().Before(until) {
 			continue
 		}
 		var key keys.Key
@@ -144,10 +148,9 @@ func (m *Mirror) fetch(id string, request upstream.Request) (keys.Key, error) {
 			return key, nil
 		case errors.Is(err, identify.ErrWrongKey) || errors.Is(err, upstream.ErrUnsure):
 			m.opts.Logger.Warn("upstream answer refused", "upstream", server.String(), "key", request.Key.String(), "error", err)
+			m.misses.Add(missID, time.Now().Add(min(m.opts.MissFor, refusedFor)))
 		case errors.Is(err, store.ErrNotFound):
-			if len(missID) < 1024 {
-				m.misses.Add(missID, time.Now())
-			}
+			m.misses.Add(missID, time.Now().Add(m.opts.MissFor))
 		default:
 			m.opts.Logger.Warn("upstream failed", "upstream", server.String(), "key", request.Key.String(), "error", err, panics.Stack(err))
 			failure = err

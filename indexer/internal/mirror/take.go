@@ -63,6 +63,9 @@ func acceptedKey(ctx context.Context, file *content.Temp, request upstream.Reque
 	if named, err := keys.Parse(file.Name + "/" + key.ID() + "/" + file.Name); err == nil && request.AnyName {
 		key = named
 	}
+	if _, pdz := key.PDBForms(); request.AcceptPDZ && !pdz.IsZero() && file.CheckKey(ctx, pdz) == nil {
+		return pdz, nil
+	}
 	if key.Kind() != keys.KindOther {
 		return key, file.CheckKey(ctx, key)
 	}

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -58,6 +59,8 @@ func publicationOf(t symstore.Transaction) store.Publication {
 type draft struct {
 	store.Publication
 	paths map[string]bool // of the keys that it should name
+
+	sourcePaths map[string][]string // of source files below their root, by key path
 }
 
 // draftsOf gives each symstore.exe transaction its keys, and the run's own
@@ -66,13 +69,13 @@ func draftsOf(build *scan.Build, own store.Publication) []draft {
 	var all []draft
 	naming := map[string][]int{}
 	for i, t := range build.Transactions {
-		all = append(all, draft{publicationOf(t), map[string]bool{}})
+		all = append(all, draft{Publication: publicationOf(t), paths: map[string]bool{}})
 		all[i].Pinned = own.Pinned
 		for _, key := range t.Keys {
 			naming[key.Path()] = append(naming[key.Path()], i)
 		}
 	}
-	all = append(all, draft{own, map[string]bool{}})
+	all = append(all, draft{own, map[string]bool{}, sourcePathsOf(build, own)})
 	for _, f := range build.Files {
 		owners := naming[f.Filed.Path()]
 		if len(owners) == 0 {
@@ -85,6 +88,19 @@ func draftsOf(build *scan.Build, own store.Publication) []draft {
 		}
 	}
 	return all
+}
+
+// sourcePathsOf returns none without a commit, which is how they are asked for.
+func sourcePathsOf(build *scan.Build, own store.Publication) map[string][]string {
+	paths := map[string][]string{}
+	for _, f := range build.Files {
+		for _, below := range f.BelowRoot {
+			if own.Commit != "" && len(f.Keys) > 0 && !strings.Contains(below, "\n") {
+				paths[f.Keys[0].Path()] = append(paths[f.Keys[0].Path()], below)
+			}
+		}
+	}
+	return paths
 }
 
 // record writes the drafts that have any stored key, and returns them. Files that
@@ -156,6 +172,7 @@ func (d draft) record(stored *results) store.Record {
 		if !ok {
 			continue
 		}
+		o.Source = strings.Join(slices.Compact(slices.Sorted(slices.Values(d.sourcePaths[path]))), "\n")
 		record.Files = append(record.Files, o.Entry)
 		// Sources that were found for other symbols may not fit the stored ones.
 		if holder, ok := stored.holder(o); ok {

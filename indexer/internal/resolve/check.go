@@ -77,6 +77,9 @@ func (c checker) check(ctx context.Context, owner *scan.File, need identify.Need
 		}
 	}
 	finding.Quality = found.quality
+	for _, warning := range found.warnings {
+		c.noteWarning(owner, need, warning)
+	}
 	if found.quality.below(c.require) {
 		finding.Reason, need.Embedded, err = found.shortfall(), false, store.ErrNotFound
 	} else if found.quality == Names {

@@ -86,6 +86,9 @@ func (f *fetcher) fetch(ctx context.Context, owner *scan.File, need identify.Nee
 			supplements, err = supplementsOf(need, saved, key)
 		}
 	}
+	if key.Kind() == keys.KindRuntimeHelper {
+		err = f.link(ctx, saved, key, sysrootNames(need)...)
+	}
 	if identify.IsPackageKey(key) {
 		err = f.linkPackage(ctx, cmp.Or(need.Module, owner.Name), need, saved, key)
 	}
@@ -155,6 +158,11 @@ func (f *fetcher) linkForGDB(ctx context.Context, need identify.Need, saved *con
 	if key.Kind() == keys.KindELFSymbols {
 		names[0] += ".debug"
 	}
+	return f.link(ctx, saved, key, append(names, sysrootNames(need)...)...)
+}
+
+// sysrootNames returns where the dumped process had a file, below the folder sysroot.
+func sysrootNames(need identify.Need) (names []string) {
 	for _, recorded := range need.ModulePaths {
 		// Cleaned as an absolute path, it cannot climb out of sysroot.
 		name := "sysroot" + path.Clean("/"+strings.ReplaceAll(recorded, `\`, "/"))
@@ -162,7 +170,7 @@ func (f *fetcher) linkForGDB(ctx context.Context, need identify.Need, saved *con
 			names = append(names, name)
 		}
 	}
-	return f.link(ctx, saved, key, names...)
+	return names
 }
 
 // linkPackage puts a .dwp where gdb looks for PROGRAM.dwp: beside the program's

@@ -5,6 +5,7 @@ package resolve
 
 import (
 	"errors"
+	"path"
 	"strings"
 
 	"github.com/symindex/symindex/indexer/internal/content"
@@ -21,7 +22,7 @@ import (
 func requestsFor(need identify.Need) []upstream.Request {
 	var all []upstream.Request
 	for _, key := range need.Keys {
-		request := upstream.Request{Key: respell(key, need.Name), BuildID: need.BuildID}
+		request := upstream.Request{Key: respell(key, need.Name), BuildID: need.BuildID, Checksum: need.Checksum}
 		all = append(all, request)
 		if kind := key.Kind(); kind == keys.KindELF || kind == keys.KindMachO {
 			request.AnyName = true
@@ -110,6 +111,29 @@ func moduleNeeds(modules []dump.Module, exclude glob.Set) []identify.Need {
 		if len(m.Symbols) > 0 || m.Problem != "" {
 			all = append(all, symbols)
 		}
+		all = append(all, dotnetNeeds(m, exclude)...)
 	}
 	return all
+}
+
+// dotnetNeeds returns the PDBs of an assembly in a core, and the helpers of the runtime.
+func dotnetNeeds(m dump.Module, exclude glob.Set) (needs []identify.Need) {
+	for _, helper := range identify.NeedsOfRuntime(m.Image) {
+		beside := path.Join(path.Dir(m.Path), helper.Name)
+		if !exclude.Match(strings.TrimLeft(beside, "/"), beside) {
+			helper.ModulePaths = []string{beside}
+			needs = append(needs, helper)
+		}
+	}
+	if m.Assembly != nil {
+		named, err := identify.NeedsOfImage(m.Assembly)
+		if err != nil {
+			named = []identify.Need{{What: "symbols", Problem: err.Error()}}
+		}
+		needs = append(needs, named...)
+	}
+	for i := range needs {
+		needs[i].Module = m.Name
+	}
+	return needs
 }

@@ -41,7 +41,7 @@ func ParseQuality(text string) (Quality, error) {
 	return cmp.Or(Quality(text), Names), nil
 }
 
-const sourcesNeedID = "symindex serves sources only by build id, to gdb and lldb"
+const sourcesNeedID = "sources are served by build id, or by the Source Link map of a stored PDB"
 
 // maxSourceLookups bounds the search for one source file that the origin has.
 const maxSourceLookups = 100
@@ -51,6 +51,7 @@ type appraisal struct {
 	quality     Quality
 	advice      string // how to reach the next quality
 	supplements []identify.Need
+	warnings    []string
 }
 
 func appraisalOf(grade identify.Grade) appraisal {
@@ -102,7 +103,10 @@ func (c checker) appraise(ctx context.Context, request upstream.Request) (a appr
 	if a.quality != Lines || c.require != Sources {
 		return a, nil
 	}
-	if !key.IsSymbols() {
+	if kind := key.Kind(); kind == keys.KindPDB || kind == keys.KindPDZ || kind == keys.KindPortablePDB {
+		err = c.followSourceLink(ctx, &a, key, file)
+		return a, err
+	} else if !key.IsSymbols() {
 		a.advice = sourcesNeedID
 		return a, nil
 	}
@@ -133,15 +137,20 @@ func (c checker) hasSources(ctx context.Context, request upstream.Request, symbo
 		return false, fmt.Errorf("its list of source files: %w", err)
 	}
 	named = slices.DeleteFunc(named, func(s identify.Source) bool { return strings.HasPrefix(s.Path, "/usr/include/") })
-	// A program's own files come first or last, on either side of its libraries'.
-	if len(named) > maxSourceLookups {
-		named = slices.Delete(named, maxSourceLookups/2, len(named)-maxSourceLookups/2)
-	}
-	for _, source := range named {
+	for _, source := range sample(named) {
 		request.Source = source.Path
 		if err := c.origin.Has(ctx, request); !errors.Is(err, store.ErrNotFound) {
 			return err == nil, err
 		}
 	}
 	return false, nil
+}
+
+// sample keeps the first and the last of many sources: a program's own files come on
+// either side of its libraries'.
+func sample[T any](sources []T) []T {
+	if len(sources) <= maxSourceLookups {
+		return sources
+	}
+	return slices.Delete(sources, maxSourceLookups/2, len(sources)-maxSourceLookups/2)
 }

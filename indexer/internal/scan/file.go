@@ -28,6 +28,9 @@ type File struct {
 	// Sources has a list for each of its symbol keys that has source files.
 	Sources []store.SourceList
 
+	// BelowRoot is, for a source file, its slash-separated paths below the source root.
+	BelowRoot []string
+
 	// Filed is where a symstore.exe tree had it, or had the image that embeds it.
 	Filed keys.Key
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/symindex/symindex/binformats/pe"
 	"github.com/symindex/symindex/indexer/internal/content"
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/keys"
@@ -70,7 +71,7 @@ func (s *scanner) addNeighbourKeys(f *File) (skip string, err error) {
 	if !keys.IsRuntimeHelper(f.Name) || !slices.ContainsFunc(f.Keys, identify.IsImageKey) {
 		return "", nil
 	}
-	for _, name := range []string{"coreclr.dll", "CoreCLR.dll", "libcoreclr.so", "libcoreclr.dylib"} {
+	for _, name := range []string{"coreclr.dll", "CoreCLR.dll", "clr.dll", "CLR.dll", "libcoreclr.so", "libcoreclr.dylib"} {
 		runtime := f.Neighbours.Find(name)
 		if runtime == nil {
 			continue
@@ -80,9 +81,27 @@ func (s *scanner) addNeighbourKeys(f *File) (skip string, err error) {
 			if key, err := keys.RuntimeHelper(f.Name, image); err == nil {
 				f.addKey(key)
 			}
+			if key, err := keys.RuntimeHelper(longName(f, runtime), image); err == nil {
+				f.addKey(key)
+			}
 		}
 	}
 	return "", nil
+}
+
+// longName returns the other name by which debuggers ask for a helper, or "" if it has
+// none, or if the file with that name lies beside it.
+func longName(helper *File, runtime *content.File) string {
+	own, ownErr := content.Inspect(helper.Content, pe.ReadVersion)
+	target, targetErr := content.Inspect(runtime, pe.ReadVersion)
+	if ownErr != nil || targetErr != nil {
+		return ""
+	}
+	name := identify.LongHelperName(helper.Name, own, target)
+	if name == "" || helper.Neighbours.Find(name) != nil {
+		return ""
+	}
+	return name
 }
 
 func (s *scanner) addSourceMapKey(f *File, script string) (skip string, err error) {

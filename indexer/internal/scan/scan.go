@@ -67,7 +67,9 @@ type linkedFolder struct {
 func Paths(ctx context.Context, paths []string, opts Options) (*Build, error) {
 	found, err := run(ctx, opts, func(s *scanner) {
 		for _, argument := range paths {
-			s.argument(argument)
+			for _, match := range s.matchesOf(argument) {
+				s.argument(match)
+			}
 		}
 		// Linked folders come last, so that a file is reported under its real path.
 		for i := 0; i < len(s.linked); i++ {

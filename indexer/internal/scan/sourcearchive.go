@@ -54,6 +54,8 @@ func (a *sourceArchive) resolve(recorded string) (string, error) {
 	return below, nil
 }
 
+func (*sourceArchive) asNamed(string) string { return "" } // its links are entries of their own
+
 func (a *sourceArchive) open(below string) *content.File { return content.At(a.files[below]) }
 
 // suggest looks for an entry that ends as the path does, and maps what comes before.

@@ -105,6 +105,16 @@ func (r sourceRoot) local(recorded string) (p string, sure bool) {
 
 func (r sourceRoot) open(below string) *content.File { return content.In(r.root, below) }
 
+func (r sourceRoot) asNamed(recorded string) (below string) {
+	p, _ := r.local(recorded)
+	for _, dir := range []string{r.absolute, r.resolved} {
+		if within(dir, p) {
+			below, _ = filepath.Rel(dir, p)
+		}
+	}
+	return filepath.ToSlash(below)
+}
+
 // resolve returns the slash-separated path below the root. It looks at names
 // only; the file is then opened through r.root, which cannot leave the folder.
 func (r sourceRoot) resolve(recorded string) (below string, err error) {
@@ -112,11 +122,7 @@ func (r sourceRoot) resolve(recorded string) (below string, err error) {
 	if !filepath.IsAbs(p) {
 		return "", errOutsideRoot
 	}
-	for _, dir := range []string{r.absolute, r.resolved} {
-		if within(dir, p) {
-			below, _ = filepath.Rel(dir, p)
-		}
-	}
+	below = filepath.FromSlash(r.asNamed(recorded))
 	resolved, err := filepath.EvalSymlinks(p)
 	if err != nil && below != "" {
 		// The build folder in build/../src may be gone, and Windows compilers

@@ -28,6 +28,8 @@ import (
 type sourceTree interface {
 	// resolve returns the slash-separated path in the tree for a recorded one.
 	resolve(recorded string) (below string, err error)
+	// asNamed is resolve without following links, or "" if that is not in the tree.
+	asNamed(recorded string) string
 	open(below string) *content.File
 	// suggest returns a --path-map that would lead a recorded path into the tree, or "".
 	suggest(recorded string) string
@@ -212,7 +214,11 @@ func (s *sourceFinder) find(recorded string) (*sourceFile, error) {
 		return nil, nil
 	}
 	name := path.Base(strings.ReplaceAll(recorded, `\`, "/"))
-	return &sourceFile{File: &File{Path: at.path, Name: name, Content: s.open(below)}, sums: map[crypto.Hash][]byte{}}, err
+	paths := []string{below}
+	if named := s.asNamed(recorded); named != "" && !strings.EqualFold(named, below) {
+		paths = append(paths, named)
+	}
+	return &sourceFile{File: &File{Path: at.path, Name: name, Content: s.open(below), BelowRoot: paths}, sums: map[crypto.Hash][]byte{}}, err
 }
 
 func (s *sourceFinder) excluded(below string) bool {

@@ -41,6 +41,9 @@ func (l *Lookup) Get(ctx context.Context, request upstream.Request) (*upstream.R
 		return nil, store.ErrNotFound
 	}
 	response, err := l.get(ctx, request.Key)
+	if _, pdz := request.Key.PDBForms(); errors.Is(err, store.ErrNotFound) && request.AcceptPDZ && !pdz.IsZero() {
+		response, err = l.get(ctx, pdz)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", l.name, err)
 	}

@@ -21,7 +21,7 @@ var must = testenv.Check
 
 // treeOf writes paths and contents, in turn.
 func treeOf(t testing.TB, pairs ...string) string {
-	dir := t.TempDir()
+	dir := testenv.TempDir(t)
 	for ; len(pairs) > 0; pairs = pairs[2:] {
 		path := filepath.Join(dir, pairs[0])
 		must(t, os.MkdirAll(filepath.Dir(path), 0o755))
@@ -125,6 +125,7 @@ func TestPointers(t *testing.T) {
 
 func TestCaseSensitiveDisk(t *testing.T) {
 	if runtime.GOOS != "linux" {
+		testenv.SkipUnderWine(t, "it shows Linux's folders without their letter case, as Windows would")
 		t.Skip("needs a disk that keeps case apart and takes any bytes as a name")
 	}
 	expect(t, treeOf(t,
@@ -160,7 +161,7 @@ func TestTransactions(t *testing.T) {
 }
 
 func TestReadFails(t *testing.T) {
-	if _, err := Read(t.Context(), filepath.Join(t.TempDir(), "gone")); !errors.Is(err, os.ErrNotExist) {
+	if _, err := Read(t.Context(), filepath.Join(testenv.TempDir(t), "gone")); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("a missing folder: %v", err)
 	}
 	ctx, cancel := context.WithCancel(t.Context())

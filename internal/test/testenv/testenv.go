@@ -8,12 +8,15 @@ import (
 	"path/filepath"
 	"runtime"
 	"testing"
+
+	"github.com/symindex/symindex/internal/sharing"
 )
 
 // Missing skips the test for want of something, or fails it under .ci/run,
 // which installs everything.
 func Missing(t testing.TB, what string) {
 	t.Helper()
+	SkipUnderWine(t, "it cannot run Linux's "+what+" as a child")
 	if os.Getenv("SYMINDEX_TEST_STRICT") != "" {
 		t.Fatalf("%s is missing", what)
 	}
@@ -72,13 +75,29 @@ func external(t testing.TB, variable string, elem []string) string {
 // Fixture returns a path in the repository's testdata folder.
 func Fixture(elem ...string) string {
 	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(append([]string{filepath.Dir(file), "..", "..", "..", "testdata"}, elem...)...)
+	// In a test that was built for Windows on Linux, the path has no drive letter.
+	return Must(filepath.Abs(filepath.Join(append([]string{filepath.Dir(file), "..", "..", "..", "testdata"}, elem...)...)))
+}
+
+// TempDir is t.TempDir for tests that also run under Wine, where os.RemoveAll fails.
+func TempDir(t testing.TB) string {
+	dir := t.TempDir()
+	t.Cleanup(func() { Check(t, sharing.RemoveAll(dir)) })
+	return dir
+}
+
+// SkipUnderWine skips a test for a fault of Wine's own, which it names. .ci/wine sets the variable.
+func SkipUnderWine(t testing.TB, fault string) {
+	t.Helper()
+	if os.Getenv("SYMINDEX_TEST_WINE") != "" {
+		t.Skipf("Wine's fault: %s", fault)
+	}
 }
 
 // OwnTempDir gives this process an empty TMPDIR for the rest of the test.
 // Folders from t.TempDir are not in it.
 func OwnTempDir(t testing.TB) string {
-	dir := t.TempDir()
+	dir := TempDir(t)
 	t.Setenv("TMPDIR", dir)
 	t.Setenv("TMP", dir)
 	return dir

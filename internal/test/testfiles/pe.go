@@ -35,6 +35,11 @@ func PortableCodeView(guid uuid.UUID, path string) DebugEntry {
 	return entry
 }
 
+// Checksum gives the hash of a portable PDB.
+func Checksum(algorithm string, sum []byte) DebugEntry {
+	return DebugEntry{Type: 19, Data: slices.Concat(cString(algorithm), sum)}
+}
+
 // NB10 names a PDB 2.0 file.
 func NB10(signature, age uint32, path string) DebugEntry {
 	return DebugEntry{Type: 2, Data: slices.Concat([]byte("NB10"), u32(0, signature, age), cString(path))}

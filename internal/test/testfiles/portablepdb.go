@@ -16,6 +16,12 @@ type Document struct {
 
 // PortablePDB returns a portable PDB that has a Document table and no other.
 func PortablePDB(guid uuid.UUID, documents ...Document) []byte {
+	return LinkedPortablePDB(guid, "", documents...)
+}
+
+// LinkedPortablePDB is [PortablePDB] with a Source Link map, unless that is empty. Its
+// assembly then has 3,000 methods, enough to widen the index of a row's parent.
+func LinkedPortablePDB(guid uuid.UUID, sourceLink string, documents ...Document) []byte {
 	blobs := []byte{0}
 	addBlob := func(b []byte) uint32 {
 		if len(b) == 0 {
@@ -44,15 +50,28 @@ func PortablePDB(guid uuid.UUID, documents ...Document) []byte {
 		}
 		rows = append(rows, row)
 	}
+	link := addBlob([]byte(sourceLink))
 	heapSizes, blobIndexSize := byte(0), 2
 	if len(blobs) > 0xffff {
 		heapSizes, blobIndexSize = 4, 4
 	}
 	tables := slices.Concat(u32(0), []byte{2, 0, heapSizes, 1}, u64(1<<0x30), u64(0), u32(uint32(len(rows))))
+	const methods = 3000
+	if link != 0 {
+		copy(tables[8:], u64(1<<0x30|1<<0x31|1<<0x37))
+		tables = append(tables, u32(methods, 2)...)
+	}
 	for _, r := range rows {
 		tables = slices.Concat(tables, u32(r[0])[:blobIndexSize], u16(int(r[1])), u32(r[2])[:blobIndexSize], u16(int(r[3])))
 	}
 	id := slices.Concat(storedGUID(guid), u32(0x80000001, 0), u64(0))
+	if link != 0 {
+		const module, linkIndex = 1<<5 | 7, 3
+		id = slices.Concat(id[:24], u64(1<<0x06), u32(methods))
+		guids = append(guids, storedGUID(uuid.MustParse("cc110556-a091-4d38-9fec-25ab9a351a6a"))...)
+		tables = slices.Concat(tables, make([]byte, methods*(2+blobIndexSize)),
+			u32(module), u16(cSharpIndex), u32(0)[:blobIndexSize], u32(module), u16(linkIndex), u32(link)[:blobIndexSize])
+	}
 	return metadata([]string{"#Pdb", "#~", "#Strings", "#US", "#GUID", "#Blob"}, id, tables, u32(0), u32(0), guids, blobs)
 }
 

@@ -9,7 +9,7 @@ import (
 
 func FuzzLabel(f *testing.F) {
 	f.Add([]byte(`{"Info":{"StoredSize":7,"Version":"v"},"CRC":1}`), true)
-	dir := &folder{dir: f.TempDir()}
+	dir := &folder{dir: testenv.TempDir(f)}
 	f.Fuzz(func(t *testing.T, text []byte, summed bool) {
 		if summed {
 			text = append(labelHead("a", text), text...)
