@@ -96,7 +96,15 @@ func (g ExtendedGUID) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON implements json.Unmarshaler.
 func (g *ExtendedGUID) UnmarshalJSON(data []byte) error {
-	s, err := parseCounter(field.Unquote(data), 32)
+	return g.UnmarshalText([]byte(field.Unquote(data)))
+}
+
+// MarshalText returns the result of String. It lets g be the key of a map in JSON.
+func (g ExtendedGUID) MarshalText() ([]byte, error) { return []byte(g.String()), nil }
+
+// UnmarshalText reads "GUID,VALUE" or "null".
+func (g *ExtendedGUID) UnmarshalText(text []byte) error {
+	s, err := parseCounter(string(text), 32)
 	*g = ExtendedGUID{s.GUID, uint32(s.Value)}
 	return err
 }
@@ -189,8 +197,16 @@ func (s SerialNumber) MarshalJSON() ([]byte, error) {
 }
 
 // UnmarshalJSON implements json.Unmarshaler.
-func (s *SerialNumber) UnmarshalJSON(data []byte) (err error) {
-	*s, err = parseCounter(field.Unquote(data), 64)
+func (s *SerialNumber) UnmarshalJSON(data []byte) error {
+	return s.UnmarshalText([]byte(field.Unquote(data)))
+}
+
+// MarshalText returns the result of String. It lets s be the key of a map in JSON.
+func (s SerialNumber) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads "GUID,VALUE" or "null".
+func (s *SerialNumber) UnmarshalText(text []byte) (err error) {
+	*s, err = parseCounter(string(text), 64)
 	return err
 }
 

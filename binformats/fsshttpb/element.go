@@ -14,6 +14,15 @@ type Package struct {
 	Wire         *Wire         `json:"packageWire,omitzero"`
 }
 
+// Elements returns DataElements, or nil if p is nil. So request.Elements() is safe
+// on a message without a package, where request.DataElements panics.
+func (p *Package) Elements() []DataElement {
+	if p == nil {
+		return nil
+	}
+	return p.DataElements
+}
+
 func (p *Package) code(c *coder) { c.root(typePackage, p.layout) }
 
 func (p *Package) layout(c *coder) []slot {

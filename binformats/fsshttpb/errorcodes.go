@@ -125,6 +125,9 @@ var cellErrorCodeNames = field.Names[CellErrorCode]{
 // String returns the name of v, or its number.
 func (v CellErrorCode) String() string { return cellErrorCodeNames.String(v) }
 
+// Error returns the same as String. It lets v be the target of errors.Is.
+func (v CellErrorCode) Error() string { return v.String() }
+
 // MarshalJSON implements json.Marshaler.
 func (v CellErrorCode) MarshalJSON() ([]byte, error) { return cellErrorCodeNames.Marshal(v) }
 
@@ -162,6 +165,9 @@ var protocolErrorCodeNames = field.Names[ProtocolErrorCode]{
 // String returns the name of v, or its number.
 func (v ProtocolErrorCode) String() string { return protocolErrorCodeNames.String(v) }
 
+// Error returns the same as String. It lets v be the target of errors.Is.
+func (v ProtocolErrorCode) Error() string { return v.String() }
+
 // MarshalJSON implements json.Marshaler.
 func (v ProtocolErrorCode) MarshalJSON() ([]byte, error) { return protocolErrorCodeNames.Marshal(v) }
 
@@ -183,6 +189,9 @@ var win32Names = field.Names[Win32Code]{
 // String returns the name of v, or its number.
 func (v Win32Code) String() string { return win32Names.String(v) }
 
+// Error returns the same as String. It lets v be the target of errors.Is.
+func (v Win32Code) Error() string { return v.String() }
+
 // MarshalJSON implements json.Marshaler.
 func (v Win32Code) MarshalJSON() ([]byte, error) { return win32Names.Marshal(v) }
 
@@ -200,6 +209,9 @@ var hresultNames = field.Names[HRESULT]{
 
 // String returns the name of v, or its number.
 func (v HRESULT) String() string { return hresultNames.Hex(v) }
+
+// Error returns the same as String. It lets v be the target of errors.Is.
+func (v HRESULT) Error() string { return v.String() }
 
 // MarshalJSON implements json.Marshaler.
 func (v HRESULT) MarshalJSON() ([]byte, error) { return json.Marshal(v.String()) }

@@ -1,6 +1,8 @@
 // Package fsshttpb decodes and encodes MS-FSSHTTPB, the binary protocol with
 // which Office and SharePoint synchronize files, and the OneNote files that are
 // stored in it. [Package.Resolve] reads a package as cells, revisions and objects.
+// Decoding is tolerant; [Request.Validate] and its like check the rules on values.
+// The server and the client are in the package cellstorage.
 //
 // Whatever decodes also encodes back to the same bytes, directly or by way of
 // encoding/json: what the typed fields do not say is kept in [Wire]. Lengths and

@@ -83,32 +83,54 @@ func byKind[T any](p *[]T, l func(*T, *coder) []slot, kind func(*T) *DataKind, t
 }
 
 // A Declaration announces an object (sections 2.2.1.12.6.1 and 2.2.1.12.6.2).
-// Encoding takes the size and both counts from the object's data.
+// Encoding takes both counts, and the size of inline data, from the object's data.
 type Declaration struct {
 	Kind                 DataKind     `json:"kind,omitzero"`
 	Object               ExtendedGUID `json:"object"`
 	BLOB                 ExtendedGUID `json:"blob,omitzero"` // InBLOB only
 	Partition            Compact      `json:"partition"`
-	DataSize             Compact      `json:"dataSize,omitzero"` // Inline only
+	DataSize             Compact      `json:"dataSize,omitzero"` // Inline or Sized only
 	ObjectReferenceCount Compact      `json:"objectReferenceCount"`
 	CellReferenceCount   Compact      `json:"cellReferenceCount"`
-	Wire                 *Wire        `json:"wire,omitzero"`
+	// Sized is set if a BLOB declaration has a DataSize, as the 2012 text says. Those
+	// of real files have none.
+	Sized bool  `json:"sized,omitzero"`
+	Wire  *Wire `json:"wire,omitzero"`
 }
 
 func (d *Declaration) layout(c *coder) []slot {
 	c.use(&d.Wire)
 	if d.Kind == InBLOB {
-		// The specification has a size here too, but real files do not.
-		return fields(&d.Object, &d.BLOB, &d.Partition, &d.ObjectReferenceCount, &d.CellReferenceCount)(c)
+		return d.blobLayout(c)
 	}
 	if !d.BLOB.IsZero() {
 		c.fail("blob is set, but kind is not %q", InBLOB)
 	}
+	if d.Sized {
+		c.fail("sized is set, but kind is not %q", InBLOB)
+	}
 	return fields(&d.Object, &d.Partition, &d.DataSize, &d.ObjectReferenceCount, &d.CellReferenceCount)(c)
 }
 
+func (d *Declaration) blobLayout(c *coder) []slot {
+	fields(&d.Object, &d.BLOB, &d.Partition)(c)
+	if c.decoding {
+		// With a size, three integers fill the rest of the object; without one, two do.
+		c.ahead(func(c *coder) {
+			fields(new(Compact), new(Compact), new(Compact))(c)
+			d.Sized = c.err == nil && c.left() == 0
+		})
+	}
+	if d.Sized {
+		compact(c, &d.DataSize)
+	}
+	return fields(&d.ObjectReferenceCount, &d.CellReferenceCount)(c)
+}
+
 func (d Declaration) measured(data *ObjectData) Declaration {
-	d.DataSize = Compact(len(data.Data)) + data.ExcludedSize
+	if !d.Sized { // the data of a BLOB is in another element
+		d.DataSize = Compact(len(data.Data)) + data.ExcludedSize
+	}
 	d.ObjectReferenceCount = Compact(len(data.ObjectReferences))
 	d.CellReferenceCount = Compact(len(data.CellReferences))
 	return d

@@ -103,6 +103,14 @@ func layoutCases() []layoutCase {
 					{Kind: Excluded, ExcludedSize: 9},
 				},
 			}}},
+		{"BLOB declaration of 2012", "[01 00 00 0b | [1d | (05 1c G 24 G 03 b204 03 00 ) ] [1e | (1c 03 0c G 00 24 G ) ] ]",
+			&DataElement{Type: ElementObjectGroup, ObjectGroup: &ObjectGroup{
+				Declarations: []Declaration{{Kind: InBLOB, Object: id(3), BLOB: id(4), Partition: 1, Sized: true, DataSize: 300, ObjectReferenceCount: 1}},
+				Data:         []ObjectData{{Kind: InBLOB, BLOB: id(4), ObjectReferences: []ExtendedGUID{id(1)}}}}}},
+		{"BLOB declaration with a surplus", "[01 00 00 0b | [1d | (05 00 00 03 00 00 0303 ) ] [1e | (1c 00 00 00 ) ] ]",
+			&DataElement{Type: ElementObjectGroup, ObjectGroup: &ObjectGroup{
+				Declarations: []Declaration{{Kind: InBLOB, Partition: 1, Wire: &Wire{Surplus: Bytes{3, 3}}}},
+				Data:         []ObjectData{{Kind: InBLOB}}}}},
 		{"declaration without data", "[01 00 00 0b | [1d | (18 00 00 21 2f 00 ) ] [1e | ] ]",
 			&DataElement{Type: ElementObjectGroup, ObjectGroup: &ObjectGroup{
 				Declarations: []Declaration{{DataSize: 16, ObjectReferenceCount: 23}}, Verbatim: true}}},
@@ -130,11 +138,18 @@ func layoutCases() []layoutCase {
 		{"target partition", "[42 00 03 00 | (83 G ) ]", partition(nil)},
 		{"closed target partition", "[42 00 03 00 | (83 G ) 0f02 ]", partition(&Wire{Closed: true})},
 		{"compound target partition", "[42 00 03 00 | [83 G | ] ]", partition(&Wire{Compound: true})},
-		{"query changes flags", "[42 03 05 07 | (51 2b 01 ) (5b 06 0c G 00 ) ]",
+		{"query changes flags", "[42 03 05 07 | (51 2b ad 07 ) (5b 06 0c G 00 ) ]",
 			&SubRequest{ID: 1, Type: RequestQueryChanges, Priority: 3,
 				QueryChanges: &QueryChanges{AllowFragments: true, IncludeFilteredOutInKnowledge: true, Reserved: 0x21,
+					MoreFlags: &MoreQueryFlags{UserContentEquivalentVersionOK: true, Reserved: 0xAC},
 					Arguments: &QueryArguments{IncludeCellChanges: true, Reserved: 4, Cell: CellID{First: id(1)}}},
-				Wire: &Wire{Parts: map[string]*Wire{"queryChanges": {Surplus: Bytes{1}}}}}},
+				Wire: &Wire{Parts: map[string]*Wire{"queryChanges": {Surplus: Bytes{7}}}}}},
+		{"additional flags", "[42 00 0b 00 | (5a 00 00 00 ) (86 5580 00 ) ]",
+			&SubRequest{Type: RequestPutChanges, PutChanges: &PutChanges{AdditionalFlags: &AdditionalFlags{
+				ReturnAppliedStorageIndex: true, CheckForIDReuse: true, FullFileReplace: true, Reserved: 0x8040, Wire: &Wire{Surplus: Bytes{0}}}}}},
+		{"other additional flags", "[42 00 0b 00 | (5a 00 00 00 ) (86 2a00 ) ]",
+			&SubRequest{Type: RequestPutChanges, PutChanges: &PutChanges{AdditionalFlags: &AdditionalFlags{
+				ReturnElementsAdded: true, CheckOnlyAppliedMappings: true, RequireMappingsRooted: true}}}},
 		{"put changes flags", "[42 00 0b 00 | (5a 0c G 14 G a5 ) (85 G ) [10 | ] ]",
 			&SubRequest{Type: RequestPutChanges, PutChanges: &PutChanges{StorageIndex: id(1), ExpectedStorageIndex: id(2),
 				ImplyNullExpectedIfNoMapping: true, PartialLast: true, MultiRequestPutHint: true, LastWriterWinsOnNextChange: true,
@@ -164,10 +179,11 @@ func layoutCases() []layoutCase {
 				Read: ResponseError{Type: ErrorHRESULT, HRESULT: new(HRESULT)}, Write: ResponseError{Type: ErrorCell, Cell: new(CellStorageReadOnly)}}}},
 		{"partial changes", "[41 00 05 00 | (5f 00 81 ) ]",
 			&SubResponse{Type: RequestQueryChanges, QueryChanges: &QueryChangesResult{Partial: true, Reserved: 0x80}}},
-		{"put result", "[41 00 0b 00 | (87 0c G 03 14 G ) (45 00 ) (53 1c G 00 ) [10 | ] ]",
+		{"put result", "[41 00 0b 00 | (87 0c G 03 14 G ) (45 00 ) (53 1c G 00 ) [10 | ] (89 03 ) ]",
 			&SubResponse{Type: RequestPutChanges, PutChanges: &PutChangesResult{
 				Applied:     &AppliedChanges{StorageIndex: id(1), ElementsAdded: []ExtendedGUID{id(2)}},
-				ReassignAll: &ReassignAll{}, Reassigned: []Mapping{{Element: id(3)}}, Knowledge: &Knowledge{}}}},
+				ReassignAll: &ReassignAll{}, Reassigned: []Mapping{{Element: id(3)}}, Knowledge: &Knowledge{},
+				DiagnosticOutput: &DiagnosticOutput{Forced: true, Reserved: 2}}}},
 		{"later objects with other layouts", "[41 00 0b 00 | (87 ) (53 ff ) [10 | ] ]",
 			&SubResponse{Type: RequestPutChanges, PutChanges: &PutChangesResult{Knowledge: &Knowledge{}},
 				Wire: &Wire{Unknown: []StreamObject{{Type: 0x87}, {Type: 0x53, Data: Bytes{0xFF}}}, Order: []string{"unknown", "knowledge"}}}},
@@ -186,11 +202,12 @@ func layoutCases() []layoutCase {
 				Chained: &ResponseError{Type: ErrorWin32, Win32: new(Win32Code(5)),
 					Chained: &ResponseError{Type: ErrorUnknown, Chained: &ResponseError{Type: ErrorNone}}}}}},
 
-		{"later request", requestStart + "[40 | [5d | (8b 0357 05c3a9 ) ] (8d 01 ) [42 00 07 00 | [1234 aa | (3f ) ] ] ]",
+		{"later request", requestStart + "[40 | [5d | (8b 0357 05c3a9 ) ] (88 0300 ) (8d 05 ) [42 00 07 00 | [1234 aa | (3f ) ] ] ]",
 			&Request{ProtocolVersion: 14, MinimumVersion: 11, UserAgent: &UserAgent{Name: &AgentName{Client: "W", Platform: "é"}},
 				SubRequests: []SubRequest{{Type: 3, Wire: &Wire{Unknown: []StreamObject{
 					{Type: 0x1234, Compound: true, Data: Bytes{0xAA}, Children: []StreamObject{{Type: 0x3F}}}}}}},
-				Wire: &Wire{Unknown: []StreamObject{{Type: 0x8D, Data: Bytes{1}}}, Order: []string{"userAgent", "unknown", "subRequests"}}}},
+				RoundtripOptions: &RoundtripOptions{RequestVersionToken: true, Reserved: 4},
+				Wire:             &Wire{Unknown: []StreamObject{{Type: 0x88, Data: Bytes{3, 0}}}, Order: []string{"userAgent", "unknown", "roundtripOptions", "subRequests"}}}},
 		{"bare request", requestStart + "[40 | ]", &Request{ProtocolVersion: 14, MinimumVersion: 11}},
 		{"wide headers", "ae00feff 0600 07 5700", &Package{Reserved: 7, Wire: &Wire{StartBits: 32, LengthWidth: 2, WideEnd: true}}},
 		{"wide fields", "[01 80 G 01000000 80" + zeros(24) + " 01 eeff | ]",
@@ -266,7 +283,7 @@ func TestUnencodable(t *testing.T) {
 // An edit outgrows kept widths, takes its place in a kept order, and updates declarations.
 func TestEdits(t *testing.T) {
 	var r Request
-	if err := Unmarshal(assemble(t, requestStart+"[40 | (8d 01 ) [42 0600 03 00 | ] [15 00 | ] ]"), &r); err != nil {
+	if err := Unmarshal(assemble(t, requestStart+"[40 | (88 01 ) [42 0600 03 00 | ] [15 00 | ] ]"), &r); err != nil {
 		t.Fatal(err)
 	}
 	r.UserAgent = &UserAgent{GUID: &uuid.Nil}
@@ -276,7 +293,7 @@ func TestEdits(t *testing.T) {
 		Declarations: []Declaration{{DataSize: 99, CellReferenceCount: 5}},
 		Data:         []ObjectData{{ObjectReferences: make([]ExtendedGUID, 2), Data: Bytes{0xAA}}},
 	}}}
-	checkEncodes(t, &r, assemble(t, requestStart+"[40 | (8d 01 ) [5d | (55 "+strings.Repeat("00", 16)+` ) ]
+	checkEncodes(t, &r, assemble(t, requestStart+"[40 | (88 01 ) [5d | (55 "+strings.Repeat("00", 16)+` ) ]
 		[42 040002 03 00 | ] [42 00 03 00 | ]
 		[15 00 | [01 00 00 0b | [1d | (18 00 00 03 05 00 ) ] [1e | (16 05 00 00 00 03aa ) ] ] ] ]`))
 	if r.DataElements[0].ObjectGroup.Declarations[0].DataSize != 99 {

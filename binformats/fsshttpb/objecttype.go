@@ -83,9 +83,12 @@ const (
 	typeAllocateResponse         ObjectType = 0x81
 	typeTargetPartition          ObjectType = 0x83
 	typeLockID                   ObjectType = 0x85
+	typeAdditionalFlags          ObjectType = 0x86
 	typePutChangesResponse       ObjectType = 0x87
+	typeDiagnosticOutput         ObjectType = 0x89
 	typeClientAndPlatform        ObjectType = 0x8B
 	typeVersionToken             ObjectType = 0x8C
+	typeRoundtripOptions         ObjectType = 0x8D
 )
 
 // The types given by number are from later revisions, and are kept as bytes.
@@ -164,14 +167,14 @@ var objectTypeNames = field.Names[ObjectType]{
 	typeAllocateResponse:         "allocateExtendedGUIDRangeResponse",
 	typeTargetPartition:          "targetPartitionID",
 	typeLockID:                   "putChangesLockID",
-	0x86:                         "putChangesAdditionalFlags",
+	typeAdditionalFlags:          "putChangesAdditionalFlags",
 	typePutChangesResponse:       "putChangesResponse",
 	0x88:                         "requestHashingOptions",
-	0x89:                         "diagnosticOutput",
+	typeDiagnosticOutput:         "diagnosticOutput",
 	0x8A:                         "diagnosticInput",
 	typeClientAndPlatform:        "userAgentClientAndPlatform",
 	typeVersionToken:             "versionTokenKnowledge",
-	0x8D:                         "cellRoundtripOptions",
+	typeRoundtripOptions:         "cellRoundtripOptions",
 	0x8E:                         "fileHash",
 }
 

@@ -32,6 +32,9 @@ func TestOneNoteFiles(t *testing.T) {
 			}
 			checkEncodes(t, v, data)
 			f := v.(*OneNoteFile)
+			if err := f.Validate(); err != nil {
+				t.Error(err)
+			}
 			end := want.offset + want.length
 			bare, err := Decode(data[want.offset:end])
 			if err != nil {

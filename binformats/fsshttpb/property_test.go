@@ -144,6 +144,14 @@ func (g *generator) makeValid(value any) {
 		v.Reserved &^= 1
 	case *FilterFlags:
 		v.Reserved &^= 1
+	case *MoreQueryFlags:
+		v.Reserved &^= 1
+	case *DiagnosticOutput:
+		v.Reserved &^= 1
+	case *RoundtripOptions:
+		v.Reserved &^= 3
+	case *AdditionalFlags:
+		v.Reserved &^= 63
 	case *QueryArguments:
 		v.Reserved &^= 3
 	case *QueryChanges:
@@ -160,11 +168,15 @@ func (g *generator) makeValid(value any) {
 			d, data := &v.Declarations[i], &v.Data[i]
 			g.fill(reflect.ValueOf(d).Elem())
 			data.Kind, d.Kind = pick(g, Inline, InBLOB, Excluded), Inline
+			d.Sized = d.Sized && data.Kind == InBLOB
 			switch data.Kind {
 			case Inline:
 				data.BLOB, data.ExcludedSize, d.DataSize = ExtendedGUID{}, 0, Compact(len(data.Data))
 			case InBLOB:
-				data.Data, data.ExcludedSize, d.DataSize, d.Kind = nil, 0, 0, InBLOB
+				data.Data, data.ExcludedSize, d.Kind = nil, 0, InBLOB
+				if !d.Sized {
+					d.DataSize = 0
+				}
 			case Excluded:
 				data.Data, data.BLOB, d.DataSize = nil, ExtendedGUID{}, data.ExcludedSize
 			}

@@ -13,6 +13,17 @@ const (
 	preambleSize             = 12
 )
 
+const (
+	firstVersion   = 12 // the only protocol version of the 2012 text
+	lastVersion    = 14 // what Word sends
+	minimumVersion = 11
+
+	agentVersion uint32 = 0xFA12994 // the lowest that the 2012 text allows
+)
+
+// agentGUID names this package as a user agent.
+var agentGUID = uuid.MustParse("6F0B5D0E-3C57-4B8A-9E41-7D2A1C58B6F3")
+
 // preamble codes what comes before the first stream object of a message.
 func (c *coder) preamble(version, minimum *uint16, want uint64) {
 	fixed(c, version, 2)
@@ -26,12 +37,25 @@ func (c *coder) preamble(version, minimum *uint16, want uint64) {
 
 // A Request is a message from a client (section 2.2.2).
 type Request struct {
-	ProtocolVersion uint16       `json:"protocolVersion"` // 12 to 14 are in use; not checked
-	MinimumVersion  uint16       `json:"minimumVersion"`  // 11; not checked
-	UserAgent       *UserAgent   `json:"userAgent,omitzero"`
-	SubRequests     []SubRequest `json:"subRequests"`
-	*Package                     // nil if the request has none
-	Wire            *Wire        `json:"wire,omitzero"`
+	ProtocolVersion  uint16            `json:"protocolVersion"` // 12 to 14
+	MinimumVersion   uint16            `json:"minimumVersion"`  // 11
+	UserAgent        *UserAgent        `json:"userAgent,omitzero"`
+	RoundtripOptions *RoundtripOptions `json:"roundtripOptions,omitzero"`
+	SubRequests      []SubRequest      `json:"subRequests"`
+	*Package                           // nil if the request has none; see [Package.Elements]
+	Wire             *Wire             `json:"wire,omitzero"`
+}
+
+// NewRequest returns a request with all that section 2.2.2 requires: the versions
+// 12 and 11, a user agent, and an empty package.
+func NewRequest(subRequests ...SubRequest) *Request {
+	return &Request{
+		ProtocolVersion: firstVersion,
+		MinimumVersion:  minimumVersion,
+		UserAgent:       &UserAgent{GUID: new(agentGUID), Version: new(agentVersion)},
+		SubRequests:     subRequests,
+		Package:         &Package{},
+	}
 }
 
 func (r *Request) code(c *coder) {
@@ -40,6 +64,7 @@ func (r *Request) code(c *coder) {
 		c.use(&r.Wire)
 		return []slot{
 			optional("userAgent", typeUserAgent, &r.UserAgent, (*UserAgent).layout),
+			tried("roundtripOptions", typeRoundtripOptions, &r.RoundtripOptions, (*RoundtripOptions).layout),
 			list("subRequests", typeSubRequest, &r.SubRequests, (*SubRequest).layout),
 			packageSlot(&r.Package),
 		}
@@ -136,6 +161,7 @@ type QueryChanges struct {
 	ExcludeObjectData             bool            `json:"excludeObjectData"`
 	IncludeFilteredOutInKnowledge bool            `json:"includeFilteredOutInKnowledge"`
 	Reserved                      uint8           `json:"reserved,omitzero"` // the other bits, in place
+	MoreFlags                     *MoreQueryFlags `json:"moreFlags,omitzero"`
 	Arguments                     *QueryArguments `json:"arguments,omitzero"`
 	MaxDataElements               *Compact        `json:"maxDataElements,omitzero"`
 	Filters                       []Filter        `json:"filters,omitzero"`
@@ -146,6 +172,12 @@ func (q *QueryChanges) slots() []slot {
 	return []slot{
 		one("queryChanges", typeQueryChanges, func(c *coder) []slot {
 			c.bits(&q.Reserved, nil, &q.AllowFragments, &q.ExcludeObjectData, &q.IncludeFilteredOutInKnowledge)
+			if c.decoding && c.left() > 0 {
+				q.MoreFlags = new(MoreQueryFlags)
+			}
+			if q.MoreFlags != nil {
+				c.bits(&q.MoreFlags.Reserved, &q.MoreFlags.UserContentEquivalentVersionOK)
+			}
 			return nil
 		}),
 		optional("arguments", typeQueryArguments, &q.Arguments, (*QueryArguments).layout),
@@ -172,7 +204,7 @@ func (a *QueryArguments) layout(c *coder) []slot {
 }
 
 // PutChanges applies a storage index from the request's package (section
-// 2.2.2.1.4). LockID and Knowledge are from later revisions.
+// 2.2.2.1.4). AdditionalFlags, LockID and Knowledge are from later revisions.
 type PutChanges struct {
 	StorageIndex         ExtendedGUID `json:"storageIndex"`
 	ExpectedStorageIndex ExtendedGUID `json:"expectedStorageIndex"`
@@ -186,8 +218,9 @@ type PutChanges struct {
 	ReturnCompleteKnowledgeIfPossible bool `json:"returnCompleteKnowledgeIfPossible"`
 	LastWriterWinsOnNextChange        bool `json:"lastWriterWinsOnNextChange"`
 
-	LockID    *uuid.UUID `json:"lockID,omitzero"`
-	Knowledge *Knowledge `json:"knowledge,omitzero"`
+	AdditionalFlags *AdditionalFlags `json:"additionalFlags,omitzero"`
+	LockID          *uuid.UUID       `json:"lockID,omitzero"`
+	Knowledge       *Knowledge       `json:"knowledge,omitzero"`
 }
 
 func (p *PutChanges) slots() []slot {
@@ -198,6 +231,7 @@ func (p *PutChanges) slots() []slot {
 				&p.AbortRemainingOnFailure, &p.MultiRequestPutHint, &p.ReturnCompleteKnowledgeIfPossible, &p.LastWriterWinsOnNextChange)
 			return nil
 		}),
+		tried("additionalFlags", typeAdditionalFlags, &p.AdditionalFlags, (*AdditionalFlags).layout),
 		tried("lockID", typeLockID, &p.LockID, guidLayout),
 		knowledgeSlot(&p.Knowledge),
 	}

@@ -13,9 +13,14 @@ type Response struct {
 	MinimumVersion  uint16         `json:"minimumVersion"`
 	Reserved        uint8          `json:"reserved,omitzero"` // the bits beside the status, in place
 	Error           *ResponseError `json:"error,omitzero"`
-	*Package                       // nil if the response has none
+	*Package                       // nil if the response has none; see [Package.Elements]
 	SubResponses    []SubResponse  `json:"subResponses"`
 	Wire            *Wire          `json:"wire,omitzero"`
+}
+
+// NewResponse returns a response with the versions 12 and 11, and an empty package.
+func NewResponse(subResponses ...SubResponse) *Response {
+	return &Response{ProtocolVersion: firstVersion, MinimumVersion: minimumVersion, Package: &Package{}, SubResponses: subResponses}
 }
 
 func (r *Response) code(c *coder) {
@@ -109,12 +114,14 @@ func (r *QueryChangesResult) slots() []slot {
 }
 
 // A PutChangesResult is the server's knowledge after a change (section 2.2.3.1.3).
-// Applied is from a later revision.
+// Applied and DiagnosticOutput are from later revisions.
 type PutChangesResult struct {
 	Applied     *AppliedChanges `json:"applied,omitzero"`
 	ReassignAll *ReassignAll    `json:"reassignAll,omitzero"`
 	Reassigned  []Mapping       `json:"reassigned,omitzero"` // data elements with their new serial numbers
 	Knowledge   *Knowledge      `json:"knowledge,omitzero"`
+
+	DiagnosticOutput *DiagnosticOutput `json:"diagnosticOutput,omitzero"`
 }
 
 func (r *PutChangesResult) slots() []slot {
@@ -123,6 +130,7 @@ func (r *PutChangesResult) slots() []slot {
 		tried("reassignAll", typeReassignAll, &r.ReassignAll, (*ReassignAll).layout),
 		triedList("reassigned", typeReassign, &r.Reassigned, func(m *Mapping, c *coder) []slot { return m.keyedBy(c) }),
 		knowledgeSlot(&r.Knowledge),
+		tried("diagnosticOutput", typeDiagnosticOutput, &r.DiagnosticOutput, (*DiagnosticOutput).layout),
 	}
 }
 

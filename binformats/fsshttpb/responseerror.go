@@ -68,9 +68,21 @@ func (e *ResponseError) Error() string {
 	return strings.Join(chain, ": ")
 }
 
+// Is reports whether target is the code of e: a [CellErrorCode], [ProtocolErrorCode],
+// [Win32Code] or [HRESULT]. So errors.Is(err, CellCoherencyFailure) searches a chain.
+// A nil e has no code.
+func (e *ResponseError) Is(target error) bool {
+	return e != nil && (isCode(e.Cell, target) || isCode(e.Protocol, target) || isCode(e.Win32, target) || isCode(e.HRESULT, target))
+}
+
+func isCode[T ~uint32](code *T, target error) bool {
+	want, ok := any(target).(T)
+	return ok && code != nil && *code == want
+}
+
 // Unwrap returns the chained error, if there is one.
 func (e *ResponseError) Unwrap() error {
-	if e.Chained == nil {
+	if e == nil || e.Chained == nil {
 		return nil
 	}
 	return e.Chained

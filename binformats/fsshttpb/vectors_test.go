@@ -212,6 +212,9 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		checkEncodes(t, v, data)
+		if err := v.(validatable).Validate(); err != nil && !errors.As(err, new(*ValidationError)) {
+			t.Fatalf("Validate names no rule: %v", err)
+		}
 		if p, ok := v.(*Package); ok {
 			if s, err := p.Resolve(ExtendedGUID{}); (s == nil) == (err == nil) {
 				t.Fatalf("Resolve = %v, %v", s, err)
