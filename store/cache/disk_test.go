@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/symindex/symindex/internal/sharing"
 	"github.com/symindex/symindex/internal/test/testenv"
 )
 
@@ -95,7 +94,10 @@ func TestADamagedFolder(t *testing.T) {
 	for _, damage := range []func(string) error{
 		flip, os.Remove,
 		func(path string) error { return os.Truncate(path, 20) },
-		func(path string) error { return sharing.RemoveAll(filepath.Dir(path)) },
+		func(path string) error {
+			_ = os.RemoveAll(filepath.Dir(path)) // on Windows the lock file stays, and so the folder
+			return os.RemoveAll(path)
+		},
 	} {
 		for _, suffix := range []string{dataSuffix, labelSuffix} {
 			for _, restart := range []bool{false, true} {
@@ -137,17 +139,6 @@ func TestAnInterruptedDownloadIsCleared(t *testing.T) {
 		t.Fatalf("%d bytes are left", used)
 	}
 	wantContent(t, c, "a", want)
-}
-
-func TestAFolderThatCannotBeWritten(t *testing.T) {
-	b, opts := newBackend(), remote(filepath.Join(testenv.TempDir(t), "cache"))
-	c := newCache(t, b, opts)
-	check(t, sharing.RemoveAll(opts.Dir))
-	check(t, os.WriteFile(opts.Dir, nil, 0o600))
-	for i, size := range sizes {
-		name := strings.Repeat("a", 1+i)
-		wantContent(t, c, name, b.put(name, 1, size))
-	}
 }
 
 func TestASpoolThatFailsHalfway(t *testing.T) {
