@@ -16,13 +16,15 @@ import (
 // Expand returns the size original bytes of a gzip stream. The last bytes are
 // held back until the checksum is right, so damage never looks complete.
 //
-// Seeking is free until the next Read, which expands up to the new place. A
-// seek to near the end costs a whole pass, and that pass leaves an index, from
-// which later readers with the same id start close to any place. The id must
+// Seeking is free until the next Read, which expands up to the new place. On its way it
+// leaves an index, from which later readers with the same id start close to any place
+// that has been passed. A seek to near the end checks the whole stream first. The id must
 // differ whenever the stored bytes do.
 func Expand(stored io.ReadSeekCloser, size int64, id string) io.ReadSeekCloser {
 	return &expander{stored: &source{ReadSeekCloser: stored}, size: size, id: id, closed: make(chan struct{})}
 }
+
+var errTooLong = fmt.Errorf("%w: it is longer than its header says", ErrDamaged)
 
 type expander struct {
 	stored *source
@@ -56,7 +58,10 @@ func (e *expander) Read(p []byte) (int, error) {
 	var corrupt flate.CorruptInputError
 	ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	if !e.stored.failed && (ended || errors.Is(err, gzip.ErrChecksum) || errors.Is(err, gzip.ErrHeader) || errors.As(err, &corrupt)) {
-		return 0, fmt.Errorf("%w: %s", ErrDamaged, err.Error())
+		n, err = 0, fmt.Errorf("%w: %s", ErrDamaged, err.Error())
+	}
+	if errors.Is(err, ErrDamaged) {
+		indexes.forget(e.id)
 	}
 	return n, err
 }
@@ -73,7 +78,7 @@ func (e *expander) read(p []byte) (int, error) {
 	if err == nil {
 		_, err = io.CopyN(io.Discard, e.z, 1)
 		if e.z.at > e.size {
-			return 0, fmt.Errorf("%w: it is longer than its header says", ErrDamaged)
+			return 0, errTooLong
 		}
 	}
 	if !errors.Is(err, io.EOF) {
@@ -87,43 +92,69 @@ func (e *expander) position() error {
 	if e.z != nil && e.z.at == e.want {
 		return nil
 	}
-	from, err := e.checkpoint()
-	if err == nil && (e.z == nil || e.z.at > e.want || e.z.at < from.UncompressedOffset) {
-		err = e.restart(from)
+	if e.want >= minSpacing && !e.isIndexed() {
+		end, err := indexes.takeTurn(e.id, e.closed)
+		if err != nil {
+			return err
+		}
+		defer end()
+		if e.isNearEnd() && !indexes.get(e.id).checked {
+			if err := e.checkWhole(); err != nil {
+				return err
+			}
+		}
 	}
-	if err == nil {
-		_, err = io.CopyN(io.Discard, e.z, e.want-e.z.at)
+	return e.skipTo(e.want)
+}
+
+func (e *expander) isNearEnd() bool { return e.want >= e.size-2*spacing(e.size) }
+
+// isIndexed reports whether want can be reached without a long pass.
+func (e *expander) isIndexed() bool {
+	x := indexes.get(e.id)
+	return x.checked || !e.isNearEnd() && e.want-x.before(e.want).UncompressedOffset < 2*spacing(e.size)
+}
+
+func (e *expander) checkWhole() error {
+	if err := e.skipTo(e.size); err != nil {
+		return err
 	}
+	if n, err := io.CopyN(io.Discard, e.z, 1); n > 0 {
+		return errTooLong
+	} else if !errors.Is(err, io.EOF) {
+		return err
+	}
+	indexes.markChecked(e.id)
+	return nil
+}
+
+func (e *expander) skipTo(offset int64) error {
+	from := indexes.get(e.id).before(offset)
+	noting := offset >= minSpacing // a plain download needs no index
+	if e.z == nil || e.z.at > offset || e.z.at < from.UncompressedOffset || noting && e.z.note == nil {
+		if err := e.restart(from, noting); err != nil {
+			return err
+		}
+	}
+	_, err := io.CopyN(io.Discard, e.z, offset-e.z.at)
 	return err
 }
 
-// checkpoint returns the best known start for want, or the zero checkpoint.
-func (e *expander) checkpoint() (checkpoint, error) {
-	switch {
-	case e.want < minSpacing:
-		return checkpoint{}, nil
-	case e.want < e.size-spacing(e.size):
-		return indexes.get(e.id).before(e.want), nil
-	}
-	x, err := indexes.getOrBuild(e.id, e.closed, func() (index, error) {
-		e.z = nil // the pass moves the stream under it
-		return buildIndex(e.stored, e.size)
-	})
-	return x.before(e.want), err
-}
-
-func (e *expander) restart(from checkpoint) error {
+func (e *expander) restart(from checkpoint, noting bool) (err error) {
 	e.z = nil
-	if from.UncompressedOffset == 0 {
-		first, buffered, err := firstCheckpoint(e.stored)
-		if err == nil {
-			e.z = newInflater(buffered, first)
-		}
-		return err
+	var note func(checkpoint)
+	if noting {
+		note = func(c checkpoint) { indexes.add(e.id, e.size, c) }
 	}
-	_, err := e.stored.Seek(from.header+from.CompressedOffset, io.SeekStart)
+	var buffered *bufio.Reader
+	if from.UncompressedOffset == 0 {
+		from, buffered, err = firstCheckpoint(e.stored)
+	} else {
+		_, err = e.stored.Seek(from.header+from.CompressedOffset, io.SeekStart)
+		buffered = bufio.NewReader(e.stored)
+	}
 	if err == nil {
-		e.z = newInflater(bufio.NewReader(e.stored), from)
+		e.z = newInflater(buffered, from, e.size, note)
 	}
 	return err
 }

@@ -135,13 +135,48 @@ func TestADamagedPassLeavesNoIndex(t *testing.T) {
 		_, err := readAt(Expand(memory{bytes.NewReader(copied)}, int64(len(content)), id), len(content)-1, 1)
 		return err
 	}
-	if err := readEnd(1000); !errors.Is(err, ErrDamaged) || indexes.get(id) != nil {
+	if err := readEnd(1000); !errors.Is(err, ErrDamaged) || indexes.get(id).points != nil {
 		t.Errorf("damage at the start: %v", err)
 	}
-	if err := readEnd(0); err != nil || indexes.get(id) == nil {
+	if err := readEnd(0); err != nil || !indexes.get(id).checked {
 		t.Errorf("no damage: %v", err)
 	}
 	if err := readEnd(len(stored) - 1000); !errors.Is(err, ErrDamaged) {
 		t.Errorf("damage behind the last checkpoint: %v", err)
+	}
+}
+
+func TestRangesInAnyOrderExpandLittleTwice(t *testing.T) {
+	const ranges, each = 12, 2 << 20
+	content := text(ranges * each)
+	stored := pack(t, content)
+	inOrder := []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11}
+	for most, order := range map[float64][]int{1.4: inOrder, 2.3: rand.New(rand.NewPCG(1, 2)).Perm(ranges)} {
+		var total atomic.Int64
+		id := uuid.NewString()
+		for _, i := range order {
+			got, err := readAt(Expand(counted{memory{bytes.NewReader(stored)}, &total}, int64(len(content)), id), i*each, each)
+			if err != nil || !bytes.Equal(got, content[i*each:][:each]) {
+				t.Fatalf("range %d: %d bytes, %v", i, len(got), err)
+			}
+		}
+		if times := float64(total.Load()) / float64(len(stored)); times > most {
+			t.Errorf("the order %v reads the stream %.1f times", order, times)
+		}
+	}
+}
+
+// The checkpoints before the damage is seen carry its checksum, so the end still shows it.
+func TestDamageBeforeACheckpointIsFoundAtTheEnd(t *testing.T) {
+	content := make([]byte, 6<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	stored, id := pack(t, content), uuid.NewString()
+	stored[1000] ^= 1
+	open := func() io.ReadSeeker { return Expand(memory{bytes.NewReader(stored)}, int64(len(content)), id) }
+	if _, err := readAt(open(), 2<<20, 100); err != nil || len(indexes.get(id).points) == 0 {
+		t.Fatalf("no checkpoint was made: %v", err)
+	}
+	if _, err := readAt(open(), 3<<20, 3<<20); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
 	}
 }

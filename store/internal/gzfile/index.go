@@ -1,24 +1,18 @@
 package gzfile
 
 import (
-	"bytes"
-	"errors"
-	"fmt"
-	"hash/crc32"
-	"io"
 	"io/fs"
+	"slices"
+	"sort"
 	"sync"
-
-	"github.com/klauspost/compress/flate"
-	"github.com/klauspost/compress/s2"
 
 	"github.com/symindex/symindex/internal/lru"
 )
 
 const (
-	// An index has a checkpoint of up to 32 KiB for each 32nd of a file, and one more
+	// An index has a checkpoint of up to 32 KiB for each 64th of a file, and one more
 	// just before the end, where ELF files have their section table.
-	checkpointsPerFile = 32
+	checkpointsPerFile = 64
 	minSpacing         = 512 << 10
 
 	// indexBytes bounds all the indexes of a process.
@@ -27,12 +21,15 @@ const (
 
 func spacing(size int64) int64 { return max(size/checkpointsPerFile, minSpacing) }
 
-// An index holds the checkpoints, in order, of a stream whose checksum was right.
-type index []checkpoint
+// An index holds the checkpoints of as much of a stream as has been expanded.
+type index struct {
+	points  []checkpoint // in order
+	checked bool         // the stream has been expanded to its end, and its checksum was right
+}
 
 func (x index) Cost() int64 {
 	cost := int64(1 << 10)
-	for _, c := range x {
+	for _, c := range x.points {
 		cost += int64(cap(c.Window)) + 128
 	}
 	return cost
@@ -40,7 +37,7 @@ func (x index) Cost() int64 {
 
 // before returns the last checkpoint at or before an offset.
 func (x index) before(offset int64) (found checkpoint) {
-	for _, c := range x {
+	for _, c := range x.points {
 		if c.UncompressedOffset <= offset {
 			found = c
 		}
@@ -48,47 +45,22 @@ func (x index) before(offset int64) (found checkpoint) {
 	return found
 }
 
-// buildIndex expands the whole stream.
-func buildIndex(stored io.ReadSeeker, size int64) (index, error) {
-	first, buffered, err := firstCheckpoint(stored)
-	if err != nil {
-		return nil, err
-	}
-	x, tail := index{first}, size-minSpacing
-	z := newInflater(buffered, first, flate.WithEobCallback(func(c flate.InflateCheckpoint) {
-		at, last := c.UncompressedOffset, x[len(x)-1].UncompressedOffset
-		if !c.Final && at < size && (at-last >= spacing(size) || last < tail && tail <= at) {
-			c.Window = bytes.Clone(s2.EncodeBetter(nil, c.Window))
-			x = append(x, checkpoint{InflateCheckpoint: c, header: first.header})
-		}
-	}))
-	// The callback runs ahead of Read, so each checksum is filled in afterwards.
-	buffer, summed := make([]byte, 32<<10), 1
-	for z.at <= size {
-		start, crc := z.at, z.crc
-		_, err := z.Read(buffer)
-		for ; summed < len(x) && x[summed].UncompressedOffset <= z.at; summed++ {
-			x[summed].crc = crc32.Update(crc, crc32.IEEETable, buffer[:x[summed].UncompressedOffset-start])
-		}
-		if errors.Is(err, io.EOF) && z.at == size {
-			return x, nil
-		} else if err != nil {
-			return nil, err
-		}
-	}
-	return nil, fmt.Errorf("%w: it is longer than its header says", ErrDamaged)
+// isDue reports whether a stream of some size needs a checkpoint at an offset, given the one before.
+func isDue(at, last, size int64) bool {
+	tail := size - minSpacing
+	return at < size && (at-last >= spacing(size) || last < tail && tail <= at)
 }
 
 // indexes are shared by all the readers in a process, by the id of their stream.
 var indexes = indexCache{
-	known:    lru.New[string, index](indexBytes, nil),
-	building: map[string]chan struct{}{},
+	known:     lru.New[string, index](indexBytes, nil),
+	extending: map[string]chan struct{}{},
 }
 
 type indexCache struct {
-	mu       sync.Mutex
-	known    *lru.List[string, index]
-	building map[string]chan struct{} // closed when that attempt ends
+	mu        sync.Mutex
+	known     *lru.List[string, index]
+	extending map[string]chan struct{} // closed when that reader's turn ends
 }
 
 func (c *indexCache) get(id string) index {
@@ -98,16 +70,50 @@ func (c *indexCache) get(id string) index {
 	return x
 }
 
-// getOrBuild lets one reader build an index while the others wait, until stop is
-// closed. If that reader fails, as it does when its client leaves, another tries.
-func (c *indexCache) getOrBuild(id string, stop <-chan struct{}, build func() (index, error)) (x index, err error) {
+// add passes over a checkpoint that another reader's has made needless.
+func (c *indexCache) add(id string, size int64, point checkpoint) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	x, _ := c.known.Get(id)
+	at := point.UncompressedOffset
+	if isDue(at, x.before(at).UncompressedOffset, size) {
+		place := sort.Search(len(x.points), func(i int) bool { return x.points[i].UncompressedOffset > at })
+		x.points = slices.Insert(slices.Clip(x.points), place, point) // a copy: readers hold the old one
+		c.known.Add(id, x)
+	}
+}
+
+func (c *indexCache) markChecked(id string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	x, _ := c.known.Get(id)
+	x.checked = true
+	c.known.Add(id, x)
+}
+
+func (c *indexCache) forget(id string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.known.Remove(id)
+}
+
+// takeTurn lets one reader at a time extend an index, so that the others find their
+// place in it. It waits until stop is closed at the latest.
+func (c *indexCache) takeTurn(id string, stop <-chan struct{}) (end func(), err error) {
 	for {
-		known, other := c.getOrStart(id)
-		if known != nil {
-			return known, nil
-		} else if other == nil {
-			defer func() { c.finish(id, x) }()
-			return build()
+		c.mu.Lock()
+		other := c.extending[id]
+		if other == nil {
+			c.extending[id] = make(chan struct{})
+		}
+		c.mu.Unlock()
+		if other == nil {
+			return func() {
+				c.mu.Lock()
+				defer c.mu.Unlock()
+				close(c.extending[id])
+				delete(c.extending, id)
+			}, nil
 		}
 		select {
 		case <-other:
@@ -115,29 +121,4 @@ func (c *indexCache) getOrBuild(id string, stop <-chan struct{}, build func() (i
 			return nil, fs.ErrClosed
 		}
 	}
-}
-
-// getOrStart returns the index, or another reader's attempt at it, or neither:
-// then the caller builds it and calls finish.
-func (c *indexCache) getOrStart(id string) (index, <-chan struct{}) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if x, ok := c.known.Get(id); ok {
-		return x, nil
-	}
-	other := c.building[id]
-	if other == nil {
-		c.building[id] = make(chan struct{})
-	}
-	return nil, other
-}
-
-func (c *indexCache) finish(id string, x index) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if x != nil {
-		c.known.Add(id, x)
-	}
-	close(c.building[id])
-	delete(c.building, id)
 }

@@ -2,6 +2,7 @@ package gzfile
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
@@ -26,6 +27,9 @@ type inflater struct {
 	blocks io.Reader
 	at     int64  // in the original bytes
 	crc    uint32 // of the bytes before at
+
+	note    func(checkpoint) // if set, it is given the checkpoints that are passed
+	pending []checkpoint     // those whose checksum is not yet known
 }
 
 // firstCheckpoint reads the gzip header, and returns the stream just behind it.
@@ -41,13 +45,25 @@ func firstCheckpoint(stored io.ReadSeeker) (checkpoint, *bufio.Reader, error) {
 	return checkpoint{header: read - int64(buffered.Buffered())}, buffered, err
 }
 
-// newInflater is given the stream at the checkpoint.
-func newInflater(stored *bufio.Reader, from checkpoint, options ...flate.ReaderOpt) *inflater {
+// newInflater is given the stream at the checkpoint. Unless note is nil, it is called with
+// further checkpoints for a stream of this size.
+func newInflater(stored *bufio.Reader, from checkpoint, size int64, note func(checkpoint)) *inflater {
+	z := &inflater{stored: stored, at: from.UncompressedOffset, crc: from.crc, note: note}
+	var options []flate.ReaderOpt
 	if from.UncompressedOffset > 0 {
 		from.Window, _ = s2.Decode(nil, from.Window) // it was encoded by this process
 		options = append(options, flate.WithResumeFrom(from.InflateCheckpoint))
 	}
-	return &inflater{stored, flate.NewReaderOpts(stored, options...), from.UncompressedOffset, from.crc}
+	if last := from.UncompressedOffset; note != nil {
+		options = append(options, flate.WithEobCallback(func(c flate.InflateCheckpoint) {
+			if !c.Final && isDue(c.UncompressedOffset, last, size) {
+				last, c.Window = c.UncompressedOffset, bytes.Clone(s2.Encode(nil, c.Window))
+				z.pending = append(z.pending, checkpoint{InflateCheckpoint: c, header: from.header})
+			}
+		}))
+	}
+	z.blocks = flate.NewReaderOpts(stored, options...)
+	return z
 }
 
 func (z *inflater) Read(p []byte) (int, error) {
@@ -55,6 +71,12 @@ func (z *inflater) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	n, err := z.blocks.Read(p)
+	// The callback runs ahead of Read, so each checksum is filled in here.
+	for ; len(z.pending) > 0 && z.pending[0].UncompressedOffset <= z.at+int64(n); z.pending = z.pending[1:] {
+		passed := z.pending[0]
+		passed.crc = crc32.Update(z.crc, crc32.IEEETable, p[:passed.UncompressedOffset-z.at])
+		z.note(passed)
+	}
 	z.at += int64(n)
 	z.crc = crc32.Update(z.crc, crc32.IEEETable, p[:n])
 	if !errors.Is(err, io.EOF) {
