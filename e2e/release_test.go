@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -156,6 +157,20 @@ func TestClientOfAReleasePublishes(t *testing.T) {
 		client.add(fixtures, "--sources", sources, "--path-map", "/src="+sources)
 		client.run("check", fixtures)
 		server.wantFiles(all)
+		s.wantSound()
+	})
+}
+
+func TestServerOfAReleaseTakesUploads(t *testing.T) {
+	eachRelease(t, func(t *testing.T, program string) {
+		s := diskStore(t)
+		server := s.runBy(program).with("SYMINDEX_WRITE_TOKENS=" + writeToken).serve()
+		client := server.asStore().with("SYMINDEX_TOKEN=" + writeToken)
+		for _, size := range []int{64 << 10, 20 << 20} {
+			dir, all := writePDBs(t, "size"+strconv.Itoa(size), 2, size)
+			client.add(dir)
+			server.wantFiles(all)
+		}
 		s.wantSound()
 	})
 }

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"net/http"
 	"net/http/httptrace"
+	"path"
+	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -206,4 +209,48 @@ func TestWrongS3SettingsStopTheStart(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestRequestsForManySmallFiles(t *testing.T) {
+	t.Parallel()
+	const n = 300
+	s := versityStore(t)
+	dir, all := writePDBs(t, "small", n, 4<<10)
+	s.proxy.Reset()
+	s.add(dir)
+	// A write and the check after the record. The first files are also looked for.
+	if got := s.proxy.Count("", ".pdb"); got > 2*n+n/2 {
+		t.Errorf("add made %d requests for %d files", got, n)
+	}
+
+	// Among new files, which are written without a look, stored ones are still not replaced.
+	again, _ := writePDBs(t, "later", n, 8<<10)
+	for key, content := range all {
+		changed := slices.Clone(content)
+		changed[len(changed)-1] ^= 1
+		writeFile(t, filepath.Join(again, path.Base(key)), changed)
+	}
+	if report := s.add(again, "--on-conflict", "keep"); len(report.Published) != n {
+		t.Errorf("%d files were published, want %d", len(report.Published), n)
+	}
+	s.serve().wantFiles(all)
+	s.wantSound()
+
+	s.proxy.Reset()
+	s.run("prune", "--keep-last", "0")
+	if got := s.proxy.Count("", ".pdb"); got > 3*2*n {
+		t.Errorf("prune made %d requests for %d files", got, 2*n)
+	}
+}
+
+func TestLargeUploadGoesThroughTheStoreInParts(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s store) {
+		server := s.with("SYMINDEX_WRITE_TOKENS=" + writeToken).serve()
+		key, content := server.asStore().with("SYMINDEX_TOKEN="+writeToken).addPDB("large", 20<<20)
+		server.wantFile(key, content)
+		if n := s.count(".symindex/parts/"); n > 0 || s.proxy != nil && s.proxy.Count(http.MethodPut, "/.symindex/parts/") != 3 {
+			t.Errorf("%d parts are left, or there were not three", n)
+		}
+		s.wantSound()
+	})
 }

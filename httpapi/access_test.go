@@ -125,6 +125,7 @@ func TestEveryRouteAndMethodForEachKindOfClient(t *testing.T) {
 		{"POST", "/api/v1/permit", "record", fixed([]byte(`{"publications":[{"product":"editor"}]}`)), 200},
 		{"POST", "/api/v1/permit", "pin", fixed([]byte(`{"publications":[{"product":"editor","pinned":true}]}`)), 200},
 		{"PUT", "/api/v1/files?key=" + key.String(), "publish", fixed(pdb), 200},
+		{"PUT", "/api/v1/parts/" + uuid.NewString() + "?offset=0", "publish", fixed(pdb), 200},
 		{"POST", "/api/v1/publications", "record", func() []byte { return record(false) }, 201},
 		{"POST", "/api/v1/publications", "pin", func() []byte { return record(true) }, 201},
 		{"PUT", "/upload/Greeter.pdb?product=editor", "record", fixed(pdb), 201},

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/permit"
+	"github.com/symindex/symindex/internal/spool"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -84,54 +86,73 @@ func claimsOf(query url.Values) (claimed []keys.Key, digest store.Digest, err er
 	return claimed, digest, err
 }
 
+// A placeFunc stores the file at a path as a request asks. Its error is as for withBody.
+type placeFunc func(ctx context.Context, path string) ([]indexer.Placement, error)
+
 func (s *Server) receiveFile(x *exchange, r *http.Request) {
-	s.withBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
-		query, err := strictQuery(r, "key", "sha256", "from")
+	s.withAPIBody(x, r, s.opts.MaxUpload, func(body io.Reader) error {
+		query, err := strictQuery(r, "key", "sha256", "from", "upload", "size")
 		if err != nil {
 			return err
 		}
-		claimed, digest, err := claimsOf(query)
+		place, err := s.placeAsAsked(x, r, query)
 		if err != nil {
 			return err
 		}
-		policy, err := wire.DecodePolicy(query)
-		if err != nil {
-			return err
+		var placed []indexer.Placement
+		inParts := query.Has("upload") || query.Has("size")
+		switch {
+		case inParts && (query.Has("from") || r.ContentLength != 0):
+			err = errors.New("a request that names an upload has no body and no from")
+		case inParts:
+			placed, err = s.placeParts(x, r, query, place)
+		case query.Has("from"):
+			placed, err = s.placeStored(r, query.Get("from"), place)
+		default:
+			placed, err = placeBody(r.Context(), body, place)
 		}
-		if query.Has("from") {
-			stored, err := s.openStored(r, query.Get("from"))
-			if err != nil {
-				return err
-			}
-			defer stored.Close()
-			body = stored
+		if err == nil {
+			writeJSON(x, http.StatusOK, wire.Placed{Files: placed})
 		}
-		file, err := spoolBody(body)
-		if err != nil && query.Has("from") {
-			return serverError{err}
-		} else if err != nil {
-			return err
-		}
-		defer file.Close()
-		placed, err := indexer.PlaceFile(r.Context(), indexer.StoreTarget(s.catalogFor(x)), file.Name(), claimed, digest, policy)
-		for _, placement := range placed {
-			s.logReplacement(x, r, policy, placement)
-		}
-		if errors.Is(err, indexer.ErrWrongKey) {
-			return err
-		} else if errors.Is(err, store.ErrArchived) {
-			return fmt.Errorf("the stored file: %w", store.ErrArchived) // the whole error names the bucket
-		} else if err != nil {
-			return serverError{err}
-		}
-		writeJSON(x, http.StatusOK, wire.Placed{Files: placed})
-		return nil
+		return err
 	})
 }
 
-// openStored opens the stored file that a client names in place of sending a body.
-func (s *Server) openStored(r *http.Request, text string) (io.ReadCloser, error) {
-	key, err := keys.Parse(text)
+func (s *Server) placeAsAsked(x *exchange, r *http.Request, query url.Values) (placeFunc, error) {
+	claimed, digest, err := claimsOf(query)
+	if err != nil {
+		return nil, err
+	}
+	policy, err := wire.DecodePolicy(query)
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context, path string) ([]indexer.Placement, error) {
+		placed, err := indexer.PlaceFile(ctx, indexer.StoreTarget(s.catalogFor(x)), path, claimed, digest, policy)
+		for _, placement := range placed {
+			s.logReplacement(x, r, policy, placement)
+		}
+		if err == nil || errors.Is(err, indexer.ErrWrongKey) {
+			return placed, err
+		} else if errors.Is(err, store.ErrArchived) {
+			return nil, fmt.Errorf("the stored file: %w", store.ErrArchived) // the whole error names the bucket
+		}
+		return nil, serverError{err}
+	}, nil
+}
+
+func placeBody(ctx context.Context, body io.Reader, place placeFunc) ([]indexer.Placement, error) {
+	file, err := spoolBody(body)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return place(ctx, file.Name())
+}
+
+// placeStored places the stored file that a client names in place of sending a body.
+func (s *Server) placeStored(r *http.Request, from string, place placeFunc) ([]indexer.Placement, error) {
+	key, err := keys.Parse(from)
 	if err != nil {
 		return nil, err
 	}
@@ -141,7 +162,14 @@ func (s *Server) openStored(r *http.Request, text string) (io.ReadCloser, error)
 	} else if err != nil {
 		return nil, serverError{err}
 	}
-	return object.Content(), nil
+	stored := object.Content()
+	defer stored.Close()
+	file, err := spool.From(stored)
+	if err != nil {
+		return nil, serverError{err}
+	}
+	defer file.Close()
+	return place(r.Context(), file.Name())
 }
 
 func (s *Server) receivePublication(x *exchange, r *http.Request) {

@@ -56,6 +56,7 @@ func (b build) images() []keys.Key {
 type lookup struct {
 	keys      []keys.Key
 	request   upstream.Request // without its key
+	section   bool             // only a part of the file is wanted
 	serve     func(keys.Key) error
 	serveKept func(asked, kept keys.Key) error // for what an upstream sent
 }
@@ -89,7 +90,7 @@ func (s *Server) serveDebuginfod(x *exchange, r *http.Request) {
 		notFound(x)
 		return
 	}
-	if err := s.resolve(r, l); err != nil && l.request.Source == "" {
+	if err := s.resolve(x, r, l); err != nil && l.request.Source == "" {
 		s.miss(x, r, l.keys[0], err)
 	} else if err != nil {
 		x.fail(r, err)
@@ -97,7 +98,7 @@ func (s *Server) serveDebuginfod(x *exchange, r *http.Request) {
 }
 
 // resolve tries each key in the store, and then each upstream.
-func (s *Server) resolve(r *http.Request, l lookup) error {
+func (s *Server) resolve(x *exchange, r *http.Request, l lookup) error {
 	for _, key := range l.keys {
 		if err := l.serve(key); !errors.Is(err, store.ErrNotFound) {
 			return err
@@ -108,10 +109,8 @@ func (s *Server) resolve(r *http.Request, l lookup) error {
 	}
 	for _, key := range l.keys {
 		l.request.Key = key
-		kept, err := s.bring(r, l.request)
-		if err == nil {
-			return l.serveKept(key, kept)
-		} else if !errors.Is(err, store.ErrNotFound) {
+		err := s.bring(x, r, l.request, !l.section, func(kept keys.Key) error { return l.serveKept(key, kept) })
+		if !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 	}
@@ -181,10 +180,10 @@ func (s *Server) serveSection(x *exchange, r *http.Request, b build, name string
 		return err
 	}
 	keptSection := func(_, kept keys.Key) error { return section(kept) }
-	err := s.resolve(r, lookup{keys: b.symbols[:1], request: upstream.Request{BuildID: b.id}, serve: section, serveKept: keptSection})
+	err := s.resolve(x, r, lookup{section: true, keys: b.symbols[:1], request: upstream.Request{BuildID: b.id}, serve: section, serveKept: keptSection})
 	if errors.Is(err, store.ErrNotFound) || errors.Is(err, indexer.ErrNoSection) {
 		byID := func(like keys.Key) error { return s.withImage(r.Context(), like, section) }
-		err = s.resolve(r, lookup{keys: b.images()[:1], request: upstream.Request{BuildID: b.id, AnyName: true}, serve: byID, serveKept: keptSection})
+		err = s.resolve(x, r, lookup{section: true, keys: b.images()[:1], request: upstream.Request{BuildID: b.id, AnyName: true}, serve: byID, serveKept: keptSection})
 	}
 	if errors.Is(err, indexer.ErrNoSection) {
 		notFound(x)

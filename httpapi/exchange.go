@@ -28,6 +28,7 @@ type exchange struct {
 
 	publisher *rights.Client // the client, on the routes that publish
 
+	cutShort    bool // the response must not end as a whole one does
 	toNuGet     bool // the client shows no body, but only X-NuGet-Warning
 	bodyPending bool // the request has a body that was not read to its end
 }

@@ -40,7 +40,7 @@ type jsonWork func(body io.Reader, answer io.Writer) (status int, err error)
 // withJSON runs work within the server's budget. The body is received before and
 // the answer sent after, so that a slow client holds none of the budget.
 func (s *Server) withJSON(x *exchange, r *http.Request, limit int64, memory func(size int64) int64, work jsonWork) {
-	s.withBody(x, r, limit, func(body io.Reader) error {
+	s.withAPIBody(x, r, limit, func(body io.Reader) error {
 		request, answer := spool.Buffer{Memory: smallJSON}, spool.Buffer{Memory: smallJSON}
 		defer request.Close()
 		defer answer.Close()

@@ -1,17 +1,23 @@
 package httpapi
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/klauspost/compress/gzip"
 
+	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/internal/printable"
 	"github.com/symindex/symindex/internal/rights"
 	"github.com/symindex/symindex/internal/spool"
+	"github.com/symindex/symindex/store"
 )
 
 // maxUploads is how many uploads are taken at once; more wait their turn.
@@ -39,9 +45,31 @@ func (b *requestBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// withAPIBody is withBody for the publishing client, which may send gzip. The limit
+// holds for the expanded bytes as well as for those that are sent.
+func (s *Server) withAPIBody(x *exchange, r *http.Request, limit int64, use func(io.Reader) error) {
+	x.Header().Set(wire.MaxUploadHeader, strconv.FormatInt(s.opts.MaxUpload, 10))
+	if !strings.EqualFold(r.Header.Get("Content-Encoding"), "gzip") {
+		s.withBody(x, r, limit, use)
+		return
+	}
+	s.withBody(x, r, limit, func(body io.Reader) error {
+		expanded := &requestBody{control: http.NewResponseController(x), stall: s.opts.StallTimeout}
+		reader, err := gzip.NewReader(body)
+		if err == nil {
+			expanded.Reader = http.MaxBytesReader(x.ResponseWriter, reader, limit)
+			err = use(expanded)
+			if expanded.failure == nil {
+				return err
+			}
+		}
+		return fmt.Errorf("the body is not whole gzip: %w", cmp.Or(expanded.failure, err))
+	})
+}
+
 // withBody calls use with the request's body, of at most limit bytes. If use fails,
 // withBody answers: with 403 for a missing right, even inside a serverError, with 503
-// for any other serverError, and with 400 for the rest.
+// for any other serverError, and with 400 for most of the rest.
 func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io.Reader) error) {
 	var err error = &http.MaxBytesError{Limit: limit}
 	if r.ContentLength <= limit {
@@ -66,13 +94,17 @@ func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io
 	}
 	var server serverError
 	var refusal rights.Refusal
+	var tooLarge *http.MaxBytesError
 	switch {
 	case err == nil:
 	case errors.As(err, &refusal):
 		x.err = refusal
 		x.refuse(http.StatusForbidden, printable.String(refusal.Error()))
-	case errors.As(err, new(*http.MaxBytesError)):
-		x.refuse(http.StatusRequestEntityTooLarge, "the upload is larger than this server's limit of "+humanize.IBytes(uint64(limit)))
+	case errors.As(err, &tooLarge):
+		x.refuse(http.StatusRequestEntityTooLarge, "the upload is larger than this server's limit of "+humanize.IBytes(uint64(tooLarge.Limit)))
+	case errors.Is(err, store.ErrMissingPart):
+		x.err = err
+		x.refuse(http.StatusGone, err.Error())
 	case errors.As(err, &server):
 		x.unavailable(r, server.error)
 	default:
@@ -85,6 +117,11 @@ func (s *Server) withBody(x *exchange, r *http.Request, limit int64, use func(io
 type serverError struct{ error }
 
 func (e serverError) Unwrap() error { return e.error }
+
+// isWorthRepeating reports whether withBody answers an error with 503.
+func isWorthRepeating(err error) bool {
+	return errors.As(err, new(serverError)) && !rights.IsRefusal(err)
+}
 
 // spoolBody saves an upload, which is checked whole before any of it is stored.
 func spoolBody(body io.Reader) (*spool.File, error) {

@@ -48,6 +48,7 @@ func (s *Server) routes() *mux.Router {
 	handle(router.Path(wire.LookupPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.serveLookup)
 	handle(router.Path(wire.PermitPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.servePermit)
 	handle(router.Path(wire.FilesPath).Methods(http.MethodPut), protocolUpload, rights.Publish, s.receiveFile)
+	handle(router.Path(wire.PartsPath+"{upload}").Methods(http.MethodPut), protocolUpload, rights.Publish, s.receivePart)
 	handle(router.Path(wire.PublicationsPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.receivePublication)
 
 	// NuGet reads the index without its API key. It holds only this server's URL.

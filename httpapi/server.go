@@ -3,9 +3,9 @@
 // publishes to such a server.
 //
 // Every route is a line in routes.go, and its handler is in the file of its
-// protocol: ssqp.go, debuginfod.go, sourcelink.go, upload.go, nuget.go, health.go, or api.go for
-// the requests of the publishing client. Below internal/ are that client, its
-// messages (wire), the access rules, the status page and the listener.
+// protocol: ssqp.go, debuginfod.go, sourcelink.go, upload.go, nuget.go, health.go,
+// or api.go and parts.go for the requests of the publishing client. Below internal/
+// are that client, its messages (wire), the access rules, the status page and the listener.
 package httpapi
 
 import (
@@ -84,6 +84,7 @@ type Server struct {
 	mirror     *indexer.Mirror    // nil without upstreams
 	use        *store.UseRecorder // nil unless use is recorded
 	background sync.WaitGroup     // until Close
+	lifetime   context.Context    // of that work
 	stop       context.CancelFunc // ends it
 	hop        string             // this server in a Via header
 	access     *access.Guard
@@ -93,6 +94,7 @@ type Server struct {
 	page       *status.Page
 	readiness  readiness
 	uploads    chan struct{}
+	staging    staging
 	jsonMemory *semaphore.Weighted
 	running    atomic.Int64 // requests
 	lastEnded  atomic.Int64 // when a request last did, in Unix nanoseconds
@@ -140,7 +142,9 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, guard.IsProtected, opts.Logger)
 	s.router = s.routes()
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.lifetime, s.staging.begun = ctx, make(chan struct{})
 	s.background.Go(func() { guard.Watch(ctx) })
+	s.background.Go(func() { s.clearParts(ctx) })
 	if opts.RecordUse {
 		s.use = catalog.NewUseRecorder()
 		s.background.Go(func() {
@@ -192,7 +196,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	s.observe(x, r)
 	switch {
-	case caught != nil && begun:
+	case caught != nil && begun, x.cutShort:
 		panic(http.ErrAbortHandler) // so that the response looks cut short
 	case x.bodyPending && x.status >= http.StatusBadRequest:
 		s.linger(w, r)

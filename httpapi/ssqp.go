@@ -11,9 +11,6 @@ import (
 	"github.com/symindex/symindex/store/upstream"
 )
 
-// maxHops ends a chain of servers that no Via entry of ours would.
-const maxHops = 8
-
 // requestedKey reads a path as a key, without the two-letter folder that some
 // clients put first.
 func requestedKey(path string) (keys.Key, bool) {
@@ -64,13 +61,12 @@ func (s *Server) serveSSQP(x *exchange, r *http.Request) {
 	}
 	if errors.Is(err, store.ErrNotFound) && s.mirror != nil {
 		request.Key, request.Checksum = key, checksumOf(r)
-		var kept keys.Key
-		kept, err = s.bring(r, request)
-		if err == nil && kept.Path() != key.Path() {
-			err = s.serveNegotiated(x, r, kept)
-		} else if err == nil {
-			err = s.serveKey(x, r, key)
-		}
+		err = s.bring(x, r, request, true, func(kept keys.Key) error {
+			if kept.Path() != key.Path() {
+				return s.serveNegotiated(x, r, kept)
+			}
+			return s.serveKey(x, r, key)
+		})
 	}
 	if err != nil {
 		s.miss(x, r, key, err)
@@ -92,45 +88,9 @@ func (s *Server) serveNegotiated(x *exchange, r *http.Request, pdz keys.Key) err
 	return err
 }
 
-// maxChecksum is room for a hundred checksums, and less than any server takes in a header.
-const maxChecksum = 7 << 10
-
-// checksumOf returns the one header of a client that goes upstream.
-func checksumOf(r *http.Request) string {
-	checksum := strings.Join(r.Header.Values("SymbolChecksum"), ";")
-	if len(checksum) > maxChecksum {
-		checksum = checksum[:max(0, strings.LastIndexByte(checksum[:maxChecksum], ';'))]
-	}
-	return checksum
-}
-
 func (s *Server) miss(x *exchange, r *http.Request, key keys.Key, err error) {
 	if errors.Is(err, store.ErrNotFound) {
 		s.page.NoteMiss(key)
 	}
 	x.fail(r, err)
-}
-
-// bring asks the upstreams, unless the request has been here before.
-func (s *Server) bring(r *http.Request, request upstream.Request) (keys.Key, error) {
-	// Only the entries of symindex servers are passed on: the rest name private hosts.
-	var hops []string
-	for hop := range strings.SplitSeq(strings.Join(r.Header.Values("Via"), ","), ",") {
-		hop = strings.TrimSpace(hop)
-		if hop == s.hop {
-			return keys.Key{}, store.ErrNotFound
-		} else if strings.HasPrefix(hop, "1.1 symindex-") && len(hop) == len(s.hop) {
-			hops = append(hops, hop)
-		}
-	}
-	if s.mirror == nil || len(hops) >= maxHops {
-		return keys.Key{}, store.ErrNotFound
-	}
-	request.Via = strings.Join(append(hops, s.hop), ", ")
-	key, err := s.mirror.Bring(r.Context(), request)
-	if err == nil {
-		s.opts.Cache.Forget(key.Path()) // another replica may have stored it first
-	}
-	s.metrics.observeUpstream(err)
-	return key, err
 }

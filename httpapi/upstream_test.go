@@ -146,7 +146,11 @@ func TestUpstreamFetchIsSharedAndHoldsUpNoHit(t *testing.T) {
 	pdb := fixture("build/windows/hello.pdb")
 	var asked atomic.Int64
 	arrived, release := make(chan struct{}, 100), make(chan struct{})
-	s := start(t, withUpstreams(peer(t, func(w http.ResponseWriter, _ *http.Request) {
+	s := start(t, withUpstreams(peer(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/"+keyOf("hello.pdb").String() {
+			http.NotFound(w, r)
+			return
+		}
 		asked.Add(1)
 		arrived <- struct{}{}
 		<-release
@@ -190,4 +194,28 @@ func TestAnUpstreamFileThatSaysItIsTooLargeIsNotRead(t *testing.T) {
 		s.wantStatus(s.get("/"+keyOf("hello.pdb").String()), http.StatusServiceUnavailable)
 		s.wantLog("larger than the limit of 64 GiB")
 	}
+}
+
+func TestSpellingsAreAskedAtOnceAndUpstreamsInOrder(t *testing.T) {
+	pdb, path := fixture("build/windows/hello.pdb"), "/"+keyOf("hello.pdb").String()
+	const requests = 5 // two spellings, their cabinets, and index2.txt
+	var asked atomic.Int64
+	all := make(chan struct{})
+	private := peer(t, func(w http.ResponseWriter, r *http.Request) {
+		if asked.Add(1) == requests {
+			close(all)
+		}
+		select {
+		case <-all:
+		case <-time.After(20 * time.Second):
+			t.Errorf("%s was asked for alone", r.URL)
+		}
+		if r.URL.Path != path && strings.EqualFold(r.URL.Path, path) {
+			_, _ = w.Write(pdb)
+		} else {
+			http.NotFound(w, r)
+		}
+	})
+	public := peer(t, func(_ http.ResponseWriter, r *http.Request) { t.Errorf("the second upstream was asked for %s", r.URL) })
+	start(t, withUpstreams(private, public)).wantFile(path, pdb)
 }

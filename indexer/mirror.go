@@ -24,9 +24,21 @@ type MirrorOptions = mirror.Options
 //	// said so. The fetch is shared, and outlives a caller that leaves.
 //	Bring(ctx context.Context, request upstream.Request) (keys.Key, error)
 //
+//	// Follow is Bring, but returns a stream in place of the key if the download takes
+//	// more than a moment.
+//	Follow(ctx context.Context, request upstream.Request) (keys.Key, *MirrorStream, error)
+//
 //	// Close ends the fetches that are still running.
 //	Close()
 type Mirror = mirror.Mirror
+
+// A MirrorStream is a file that is still coming from a server. It is an io.ReadCloser, which
+// fails short of the end unless the file proves to be the right one. Its fields are:
+//
+//	Size int64  // zero if it is not known
+//	Name string // if the server gave one
+//	PDZ  bool
+type MirrorStream = mirror.Stream
 
 // NewMirror returns a Mirror that keeps files in catalog. The caller closes it.
 func NewMirror(catalog *store.Catalog, opts MirrorOptions) (*Mirror, error) {

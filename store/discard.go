@@ -28,7 +28,7 @@ func (r *removal) discard(ctx context.Context, beat *heartbeat) error {
 		return err
 	}
 	r.stuck, r.failures = map[keys.Key]error{}, 0
-	return inParallel(ctx, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
+	return inManyRequests(ctx, r.store, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
 		if r.refs.named[key.Path()] {
 			return nil
 		}
@@ -53,10 +53,7 @@ func (r *removal) moveToBin(ctx context.Context, name string, beat *heartbeat) e
 		}
 		return nil
 	}
-	info, err := r.store.Stat(ctx, name)
-	if err == nil {
-		_, err = r.store.Copy(ctx, info, binned, Condition{})
-	}
+	err := r.copyToBin(ctx, name, binned)
 	if errors.Is(err, ErrNotFound) {
 		return nil
 	}
@@ -64,6 +61,24 @@ func (r *removal) moveToBin(ctx context.Context, name string, beat *heartbeat) e
 		return err
 	}
 	return r.store.Delete(ctx, name)
+}
+
+// A scratchCopier saves a request where a wrong copy would do no harm, as package s3's store does.
+type scratchCopier interface {
+	CopyToScratch(ctx context.Context, from Info, to string) error
+}
+
+func (r *removal) copyToBin(ctx context.Context, name, binned string) error {
+	if s, ok := r.store.(scratchCopier); ok && r.doomed[name].Name == name {
+		if err := s.CopyToScratch(ctx, r.doomed[name], binned); !errors.Is(err, ErrNotFound) {
+			return err
+		}
+	}
+	info, err := r.store.Stat(ctx, name)
+	if err == nil {
+		_, err = r.store.Copy(ctx, info, binned, Condition{})
+	}
+	return err
 }
 
 // maxStuck tells files that cannot be moved from a store that has stopped working.
@@ -92,7 +107,7 @@ func (r *removal) relinkImages(ctx context.Context) error {
 			going[key.Path()], affected[key.ID()] = !r.refs.named[key.Path()], key
 		}
 	}
-	return inParallel(ctx, maps.Values(affected), func(ctx context.Context, key keys.Key) error {
+	return inManyRequests(ctx, r.store, maps.Values(affected), func(ctx context.Context, key keys.Key) error {
 		linked, err := FindImage(ctx, r.store, key)
 		if err != nil && !errors.Is(err, ErrNotFound) || err == nil && !going[linked.Path()] {
 			return err

@@ -31,6 +31,7 @@ const (
 	usePrefix          = metaPrefix + "use/"
 	replacedPrefix     = metaPrefix + "replaced/"
 	removalsPrefix     = metaPrefix + "removals/"
+	partsPrefix        = metaPrefix + "parts/"
 	trashPrefix        = metaPrefix + "trash/"
 )
 
@@ -98,6 +99,17 @@ func listAll(ctx context.Context, s Store, prefix string) (map[string]Info, erro
 
 // parallelism hides the latency of a store's requests and flushes.
 const parallelism = 16
+
+// remoteParallelism is for requests without a body, to a store that is a network away.
+const remoteParallelism = 100
+
+// inManyRequests is inParallel for work that mostly waits for replies.
+func inManyRequests[T any](ctx context.Context, s Store, items iter.Seq[T], do func(context.Context, T) error) error {
+	if _, local := s.(volume); local {
+		return inParallel(ctx, items, do)
+	}
+	return parallel.Try(ctx, remoteParallelism, items, do)
+}
 
 // inParallel calls do for each item, and stops at the first error.
 func inParallel[T any](ctx context.Context, items iter.Seq[T], do func(context.Context, T) error) error {

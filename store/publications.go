@@ -180,7 +180,7 @@ func (c *Catalog) pin(ctx context.Context, id uuid.UUID) error {
 
 // deleteAll deletes objects durably.
 func (c *Catalog) deleteAll(ctx context.Context, names []string) error {
-	if err := inParallel(ctx, slices.Values(names), c.store.Delete); err != nil {
+	if err := inManyRequests(ctx, c.store, slices.Values(names), c.store.Delete); err != nil {
 		return err
 	}
 	return c.store.Sync(ctx, names...)
@@ -191,7 +191,7 @@ func (c *Catalog) deleteAll(ctx context.Context, names []string) error {
 func (c *Catalog) deleteUnlessInUse(ctx context.Context, names []string) (map[string]error, error) {
 	var mu sync.Mutex
 	inUse := map[string]error{}
-	err := inParallel(ctx, slices.Values(names), func(ctx context.Context, name string) error {
+	err := inManyRequests(ctx, c.store, slices.Values(names), func(ctx context.Context, name string) error {
 		err := c.store.Delete(ctx, name)
 		if !errors.Is(err, ErrInUse) {
 			return err

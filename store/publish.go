@@ -155,7 +155,7 @@ func (c *Catalog) lacking(ctx context.Context, entries []Entry, excused func(rep
 		mu      sync.Mutex
 		lacking []keys.Key
 	)
-	err := inParallel(ctx, slices.Values(entries), func(ctx context.Context, entry Entry) error {
+	err := inManyRequests(ctx, c.store, slices.Values(entries), func(ctx context.Context, entry Entry) error {
 		info, err := c.Describe(ctx, entry.Key)
 		if err == nil && (info.SHA256 != entry.SHA256 || info.Size != entry.Size) {
 			var note []byte

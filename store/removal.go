@@ -278,7 +278,7 @@ func (r *removal) choose(ctx context.Context) error {
 		r.doomed = map[string]Info{}
 	}
 	var mu sync.Mutex
-	return inParallel(ctx, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
+	return inManyRequests(ctx, r.store, slices.Values(r.plan.Keys), func(ctx context.Context, key keys.Key) error {
 		if r.refs.named[key.Path()] {
 			return nil
 		}

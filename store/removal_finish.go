@@ -101,7 +101,7 @@ func (r *removal) leftNotes(ctx context.Context) (names []string, err error) {
 	return names, nil
 }
 
-// sweep removes what dead writers left: their temporary files, and the
+// sweep removes what dead writers left: their temporary files and parts, and the
 // heartbeat of a removal that died before or after its plan.
 func (c *Catalog) sweep(ctx context.Context) error {
 	listed, err := listAll(ctx, c.store, removalsPrefix)
@@ -115,6 +115,9 @@ func (c *Catalog) sweep(ctx context.Context) error {
 				return err
 			}
 		}
+	}
+	if _, err := c.AbandonedParts(ctx, true); err != nil {
+		return err
 	}
 	_, err = c.store.Leftovers(ctx, true)
 	return err

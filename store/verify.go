@@ -144,7 +144,11 @@ func (v *verifier) checkInterrupted(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, name := range leftovers {
+	parts, err := v.AbandonedParts(ctx, v.Repair)
+	if err != nil {
+		return err
+	}
+	for _, name := range slices.Concat(leftovers, parts) {
 		v.report(Problem{ProblemTemporary, name, "left by an interrupted writer", v.Repair})
 	}
 	plans, err := v.deadPlans(ctx)

@@ -186,12 +186,37 @@ func (u *upload) copy(ctx context.Context, number int32, from store.Info, start,
 
 // copyWhole checks a condition just before the copy, which is not atomic.
 func (s *Store) copyWhole(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error) {
-	if s.noWholeCopy.Load() || from.StoredSize > maxWholeCopy {
+	if !s.copiesWhole(from) {
 		return store.Info{}, errNoSuchCopy
 	}
 	if _, err := s.statVersion(ctx, from); err != nil { // not every service looks at the source's ETag
 		return store.Info{}, err
 	}
+	return s.copyObject(ctx, from, info, when)
+}
+
+func (s *Store) copiesWhole(from store.Info) bool {
+	return !s.noWholeCopy.Load() && from.StoredSize <= maxWholeCopy
+}
+
+// CopyToScratch is [Store.Copy] without a condition, mostly in one request. From comes from Stat.
+// If it returns [store.ErrNotFound], it may have left a wrong copy.
+func (s *Store) CopyToScratch(ctx context.Context, from store.Info, to string) error {
+	info, err := from, errNoSuchCopy
+	info.Name = to
+	if s.copiesWhole(from) && from.StoredSize > 0 {
+		info, err = s.copyObject(ctx, from, info, store.Condition{})
+	}
+	if errors.Is(err, errNoSuchCopy) {
+		_, err = s.Copy(ctx, from, to, store.Condition{})
+	} else if err == nil && (info.Version != from.Version || !hasETag(from.Version)) {
+		// Only an equal ETag shows that the service has copied this very version.
+		_, err = s.statVersion(ctx, from)
+	}
+	return err
+}
+
+func (s *Store) copyObject(ctx context.Context, from, info store.Info, when store.Condition) (store.Info, error) {
 	err := s.underCondition(ctx, info.Name, when, ignored, func(conditionHeaders) error {
 		return s.fromVersion(ctx, from, info.Name, &s.noWholeCopy, func(ifMatch *string) error {
 			out, err := call(ctx, s.writes.moving(from.StoredSize), s.client.CopyObject, &s3.CopyObjectInput{

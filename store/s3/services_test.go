@@ -276,3 +276,20 @@ func TestPresignedURLEndsWithItsCredentials(t *testing.T) {
 		t.Errorf("got %v", query)
 	}
 }
+
+func TestCopyToScratchNeverPassesOffAnotherVersion(t *testing.T) {
+	ignoresSource := func(r *http.Request, next func(*http.Request) *http.Response) *http.Response {
+		r.Header.Del("X-Amz-Copy-Source-If-Match")
+		return next(r)
+	}
+	for _, habits := range [][]s3test.Habit{nil, {ignoresSource}, {s3test.Refuses(s3test.IsCopy, 501, "NotImplemented")}} {
+		s, _, _ := playing(t, habits...)
+		source := put(t, s, "source", []byte("small"))
+		testenv.Check(t, s.CopyToScratch(t.Context(), source, "copy"))
+		wantContent(t, s, "copy", []byte("small"))
+		put(t, s, "source", []byte("other"))
+		if err := s.CopyToScratch(t.Context(), source, "late"); !errors.Is(err, store.ErrNotFound) {
+			t.Errorf("a copy of a replaced version gave %v", err)
+		}
+	}
+}

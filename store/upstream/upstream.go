@@ -50,6 +50,10 @@ type Request struct {
 	// AcceptPDZ lets a PDZ answer for the key of a PDB.
 	AcceptPDZ bool
 
+	// AtOnce asks for all the spellings of the name at the same time, which makes a miss one
+	// round trip and a hit several requests. The answer is the same.
+	AtOnce bool
+
 	// Via lists the servers that the request has passed, as an HTTP Via header.
 	Via string
 
@@ -144,47 +148,6 @@ func (s *Server) Has(ctx context.Context, request Request) error {
 	return response.Body.Close()
 }
 
-func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
-	if s.local != nil {
-		return s.local(ctx, request)
-	}
-	all := places(request, s.debuginfod)
-	if !isSSQP(request, s.debuginfod) {
-		return s.askAt(ctx, method, all, request)
-	}
-	twoTiers, known := s.tiers.known()
-	if twoTiers {
-		all = append(inSecondTier(all), all...)
-	}
-	response, err := s.askAt(ctx, method, all, request)
-	if known || !errors.Is(err, store.ErrNotFound) {
-		return response, err
-	}
-	if twoTiers, unsure := s.probeTiers(ctx, request); twoTiers {
-		return s.askAt(ctx, method, inSecondTier(all), request)
-	} else if unsure != nil {
-		return nil, unsure
-	}
-	return nil, err
-}
-
-func (s *Server) askAt(ctx context.Context, method string, all []place, request Request) (*Response, error) {
-	miss := store.ErrNotFound
-	for _, at := range all {
-		response, err := s.try(ctx, method, at, request)
-		switch {
-		case err == nil:
-			name := path.Base(strings.ReplaceAll(response.Header.Get("X-Debuginfod-File"), `\`, "/"))
-			return &Response{Body: response.Body, Cabinet: at.cabinet, Name: strings.TrimSuffix(name, "."), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
-		case errors.Is(err, ErrUnsure):
-			miss = fmt.Errorf("%s: %w", s, err)
-		case !errors.Is(err, store.ErrNotFound):
-			return nil, fmt.Errorf("%s: %w", s, err)
-		}
-	}
-	return nil, miss
-}
-
 // declaredSize also reads the end of a range's header, and debuginfod's header,
 // which a compressed or chunked answer has in place of a length.
 func declaredSize(response *http.Response) int64 {
@@ -232,18 +195,20 @@ func (s *Server) try(ctx context.Context, method string, at place, asked Request
 // PDZType is the media type by which clients ask for a PDZ at the key of its PDB.
 const PDZType = "application/msfz0"
 
+// PDZMagic is how a PDZ starts.
+const PDZMagic = "Microsoft MSFZ"
+
 // requirePDZ counts the ordinary PDB as a miss, which a server is free to send instead.
 func requirePDZ(response *http.Response) error {
-	const magic = "Microsoft MSFZ"
 	body := bufio.NewReader(response.Body)
 	response.Body = struct {
 		io.Reader
 		io.Closer
 	}{body, response.Body}
-	head, err := body.Peek(len(magic))
+	head, err := body.Peek(len(PDZMagic))
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
-	} else if string(head) != magic {
+	} else if string(head) != PDZMagic {
 		return store.ErrNotFound
 	}
 	return nil

@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/symindex/symindex/httpapi/internal/wire"
 	"github.com/symindex/symindex/indexer"
@@ -36,6 +39,11 @@ type Client struct {
 	base   string
 	tokens upstream.TokenSource
 	client *http.Client
+
+	maxUpload atomic.Int64 // zero if the server, or one of its replicas, takes neither gzip nor parts
+	partSize  atomic.Int64
+	memory    *semaphore.Weighted // for parts
+	asked     sync.Once           // maxUpload is from the first answer
 }
 
 // A FixedToken is an [upstream.TokenSource] with one token, which may be empty.
@@ -53,7 +61,8 @@ func New(ctx context.Context, address string, tokens upstream.TokenSource) (*Cli
 	if base.User != nil {
 		return nil, errors.New("a server's URL holds no credentials: put the token in SYMINDEX_TOKEN")
 	}
-	c := &Client{base: base.String(), tokens: tokens, client: httpclient.New(silence)}
+	c := &Client{base: base.String(), tokens: tokens, client: httpclient.New(silence), memory: semaphore.NewWeighted(partsAtOnce * largestPart)}
+	c.partSize.Store(largestPart)
 	c.client.Transport.(*http.Transport).ExpectContinueTimeout = 5 * time.Second
 	// A redirect would turn an upload into a GET.
 	c.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -76,6 +85,14 @@ func (c *Client) lookup(ctx context.Context, wanted []keys.Key) (map[string]stor
 
 // Place implements [indexer.Target]. It uploads only if a look-up leaves a key unsettled.
 func (c *Client) Place(ctx context.Context, upload indexer.Upload, policy indexer.Policy) ([]indexer.Placement, error) {
+	placed, err := c.place(ctx, upload, policy)
+	if errors.Is(err, errPartsGone) { // most likely the file is stored, and the answer was lost
+		return c.place(ctx, upload, policy)
+	}
+	return placed, err
+}
+
+func (c *Client) place(ctx context.Context, upload indexer.Upload, policy indexer.Policy) ([]indexer.Placement, error) {
 	var all []indexer.Placement
 	var from keys.Key // has these bytes on the server
 	note := func(entry store.Entry) {
@@ -135,14 +152,15 @@ func (c *Client) upload(ctx context.Context, chunk []keys.Key, upload indexer.Up
 	for _, key := range chunk {
 		query.Add("key", key.String())
 	}
-	size, open := upload.Size, upload.Open
+	var answer wire.Placed
+	var err error
 	if !from.IsZero() {
 		query.Set("from", from.String())
-		size, open = 0, func() (io.ReadCloser, error) { return http.NoBody, nil }
+		answer, err = c.putFile(ctx, query, plain(nil))
+		query.Del("from")
 	}
-	answer, err := call[wire.Placed](ctx, c, http.MethodPut, wire.FilesPath+"?"+query.Encode(), size, open)
-	if !from.IsZero() && errors.Is(err, indexer.ErrRefused) {
-		return c.upload(ctx, chunk, upload, keys.Key{}, policy) // pruned or replaced since the look-up
+	if from.IsZero() || errors.Is(err, indexer.ErrRefused) { // pruned or replaced since the look-up
+		answer, err = c.sendFile(ctx, query, upload)
 	}
 	if err == nil && len(answer.Files) != len(chunk) {
 		err = fmt.Errorf("%s answered for %d of %d keys", c.base, len(answer.Files), len(chunk))

@@ -13,6 +13,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/internal/httpclient"
+	"github.com/symindex/symindex/internal/parallel"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
@@ -96,22 +97,48 @@ func unreadable(err error) bool {
 }
 
 func (p *Page) fillList(ctx context.Context, v *view, at cursor) error {
-	for _, id := range p.index.since(at) {
-		if len(v.Publications) == publicationsPerPage {
-			v.Next = "?from=" + id.String()
-			break
-		}
-		publication, err := store.ReadPublication(ctx, p.catalog.Store(), id, nil)
-		if err == nil {
-			publication.Pinned, err = p.catalog.IsPinned(ctx, id)
-		}
-		if err == nil {
-			v.Publications = append(v.Publications, publication)
-		} else if !unreadable(err) {
+	ids := p.index.since(at)
+	for len(ids) > 0 && len(v.Publications) < publicationsPerPage {
+		n := min(len(ids), publicationsPerPage-len(v.Publications))
+		read, err := p.readHeads(ctx, ids[:n])
+		if err != nil {
 			return err
 		}
+		v.Publications, ids = append(v.Publications, read...), ids[n:]
+	}
+	if len(ids) > 0 {
+		v.Next = "?from=" + ids[0].String()
 	}
 	return nil
+}
+
+// readHeads reads publications and their pins all at once, and leaves out the unreadable ones.
+func (p *Page) readHeads(ctx context.Context, ids []uuid.UUID) (read []store.Publication, err error) {
+	heads, pinned := make([]*store.Publication, len(ids)), make([]bool, len(ids))
+	group, ctx := parallel.NewGroup(ctx, 2*len(ids))
+	for i, id := range ids {
+		group.Go(func() error {
+			publication, err := store.ReadPublication(ctx, p.catalog.Store(), id, nil)
+			if err == nil {
+				heads[i] = &publication
+			} else if !unreadable(err) {
+				return err
+			}
+			return nil
+		})
+		group.Go(func() (err error) {
+			pinned[i], err = p.catalog.IsPinned(ctx, id)
+			return err
+		})
+	}
+	err = group.Wait()
+	for i, head := range heads {
+		if head != nil {
+			head.Pinned = pinned[i]
+			read = append(read, *head)
+		}
+	}
+	return read, err
 }
 
 func (p *Page) fillPublication(ctx context.Context, v *view, at cursor) error {

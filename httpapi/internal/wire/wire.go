@@ -16,8 +16,16 @@ const (
 	LookupPath       = "/api/v1/lookup"
 	PermitPath       = "/api/v1/permit" // its messages are those of package permit
 	FilesPath        = "/api/v1/files"
+	PartsPath        = "/api/v1/parts/" // and the UUID of the upload
 	PublicationsPath = "/api/v1/publications"
 )
+
+// MaxUploadHeader gives the size of the largest file that a server takes. Its presence
+// also says that the server takes parts, and bodies in gzip.
+const MaxUploadHeader = "X-Symindex-Max-Upload"
+
+// MaxPart is the most bytes in one part of a file.
+const MaxPart = 64 << 20
 
 // MaxKeys is the most keys in one look-up or one upload.
 const MaxKeys = 1000
@@ -38,6 +46,11 @@ type Stored struct {
 // Placed answers an upload.
 type Placed struct {
 	Files []indexer.Placement `json:"files"`
+}
+
+// Staged answers a part.
+type Staged struct {
+	Size int64 `json:"size"`
 }
 
 // Published answers a publication. It is complete if Missing is empty.

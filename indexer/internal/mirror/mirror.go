@@ -16,6 +16,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/symindex/symindex/indexer/internal/content"
 	"github.com/symindex/symindex/indexer/internal/glob"
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/internal/panics"
@@ -47,12 +48,13 @@ type Options struct {
 
 // A Mirror brings files from upstream servers into a store.
 type Mirror struct {
-	opts    Options
-	catalog *store.Catalog
-	private glob.Set
-	misses  *lru.Cache[[sha256.Size]byte, time.Time] // until when
-	flights singleflight.Group
-	slots   chan struct{}
+	opts     Options
+	catalog  *store.Catalog
+	private  glob.Set
+	misses   *lru.Cache[[sha256.Size]byte, time.Time] // until when
+	flights  singleflight.Group
+	slots    chan struct{}
+	arrivals arrivals
 
 	ctx     context.Context // of the fetches, which outlive their callers
 	cancel  context.CancelFunc
@@ -62,6 +64,7 @@ type Mirror struct {
 // New returns a Mirror that keeps files in catalog. The caller closes it.
 func New(catalog *store.Catalog, opts Options) (_ *Mirror, err error) {
 	m := &Mirror{opts: opts, catalog: catalog, slots: make(chan struct{}, maxFetches)}
+	m.arrivals.byID = map[string]*content.Arrival{}
 	m.private, err = glob.NewSet(opts.Private)
 	if err != nil {
 		return nil, err
@@ -92,19 +95,37 @@ func (m *Mirror) Close() {
 // for, and returns its key. It returns [store.ErrNotFound] only if every server
 // said so. The fetch is shared, and outlives a caller that leaves.
 func (m *Mirror) Bring(ctx context.Context, request upstream.Request) (keys.Key, error) {
+	key, _, err := m.await(ctx, request, nil)
+	return key, err
+}
+
+// await joins a fetch. At each tick of look it sees whether the download can be streamed.
+func (m *Mirror) await(ctx context.Context, request upstream.Request, look <-chan time.Time) (keys.Key, *Stream, error) {
 	if !canBeChecked(request.Key) {
-		return keys.Key{}, store.ErrNotFound
+		return keys.Key{}, nil, store.ErrNotFound
 	}
-	// Requests that came by different ways share no fetch. Otherwise two servers
-	// that name each other would wait for each other, and the 404 that ends such a
-	// loop would be remembered as a miss for everyone.
-	id := fmt.Sprintf("%s %t %t %q %q %x", request.Key.Path(), request.AnyName, request.AcceptPDZ, request.Source, request.Via, sha256.Sum256([]byte(request.Checksum)))
-	select {
-	case result := <-m.flights.DoChan(id, func() (any, error) { return m.fetch(id, request) }):
-		return result.Val.(keys.Key), result.Err
-	case <-ctx.Done():
-		return keys.Key{}, ctx.Err()
+	request.AtOnce = true
+	id := fetchID(request)
+	fetched := m.flights.DoChan(id, func() (any, error) { return m.fetch(id, request) })
+	for {
+		select {
+		case result := <-fetched:
+			return result.Val.(keys.Key), nil, result.Err
+		case <-look:
+			if stream := m.arrivals.stream(ctx, id, request.Key); stream != nil {
+				return keys.Key{}, stream, nil
+			}
+		case <-ctx.Done():
+			return keys.Key{}, nil, ctx.Err()
+		}
 	}
+}
+
+// fetchID keeps apart requests that came by different ways. Otherwise two servers
+// that name each other would wait for each other, and the 404 that ends such a
+// loop would be remembered as a miss for everyone.
+func fetchID(request upstream.Request) string {
+	return fmt.Sprintf("%s %t %t %q %q %x", request.Key.Path(), request.AnyName, request.AcceptPDZ, request.Source, request.Via, sha256.Sum256([]byte(request.Checksum)))
 }
 
 // canBeChecked is false of keys that an answer could not be checked against, which
@@ -170,6 +191,9 @@ func (m *Mirror) fetchFrom(ctx context.Context, server *upstream.Server, request
 		if err := m.hasBuild(ctx, server, request); err != nil {
 			return keys.Key{}, err
 		}
+		return m.take(ctx, server, request, func(*content.Arrival) {})
 	}
-	return m.take(ctx, server, request)
+	id := fetchID(request)
+	defer m.arrivals.hide(id)
+	return m.take(ctx, server, request, func(arrival *content.Arrival) { m.arrivals.show(id, arrival) })
 }

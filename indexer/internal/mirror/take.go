@@ -22,7 +22,7 @@ import (
 func (m *Mirror) hasBuild(ctx context.Context, server *upstream.Server, request upstream.Request) error {
 	request.Source = ""
 	if _, err := m.catalog.Store().Stat(ctx, request.Key.Path()); errors.Is(err, store.ErrNotFound) {
-		_, err = m.take(ctx, server, request)
+		_, err = m.take(ctx, server, request, func(*content.Arrival) {})
 		return err
 	} else if err != nil {
 		return err
@@ -40,8 +40,8 @@ func (m *Mirror) hasBuild(ctx context.Context, server *upstream.Server, request 
 }
 
 // take downloads a file, checks it, and keeps it. It returns the key that it is under.
-func (m *Mirror) take(ctx context.Context, server *upstream.Server, request upstream.Request) (keys.Key, error) {
-	file, err := content.Download(ctx, server, request)
+func (m *Mirror) take(ctx context.Context, server *upstream.Server, request upstream.Request, show func(*content.Arrival)) (keys.Key, error) {
+	file, err := content.DownloadInView(ctx, server, request, show)
 	if err != nil {
 		return keys.Key{}, err
 	}
@@ -53,6 +53,9 @@ func (m *Mirror) take(ctx context.Context, server *upstream.Server, request upst
 	key, err := accept(ctx, file, request)
 	if err != nil {
 		return keys.Key{}, err
+	}
+	if arrival, ok := file.Closer.(*content.Arrival); ok {
+		arrival.Approve() // its readers need not wait for the store
 	}
 	return key, m.keep(ctx, server, file.File, key, request)
 }

@@ -3,6 +3,7 @@ package publish
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 
 	"github.com/symindex/symindex/internal/rewrite"
 	"github.com/symindex/symindex/keys"
@@ -13,16 +14,51 @@ import (
 const maxRaces = 20
 
 // StoreTarget returns the [Target] that writes to a store directly.
-func StoreTarget(catalog *store.Catalog) Target { return storeTarget{catalog} }
+func StoreTarget(catalog *store.Catalog) Target { return storeTarget{catalog, new(atomic.Int64)} }
 
-type storeTarget struct{ *store.Catalog }
+type storeTarget struct {
+	*store.Catalog
+	newInARow *atomic.Int64 // the latest keys that the store did not have
+}
+
+// A write that is made on a guess wastes at most guessedSize, if the key is there after all.
+const (
+	guessAfter  = 4
+	guessedSize = 1 << 20
+)
+
+// isRemote reports whether each request to the store costs a round trip.
+func (t storeTarget) isRemote() bool {
+	_, remote := t.Store().(store.Presigner)
+	return remote
+}
+
+// guessesNew reports whether to write a file without looking first. That write is on
+// condition that the key is new, like any other, and if it is not the key is judged.
+func (t storeTarget) guessesNew(u Upload, policy Policy) bool {
+	return t.isRemote() && t.newInARow.Load() >= guessAfter && len(u.Keys) == 1 && u.Size <= guessedSize && !policy.DryRun
+}
+
+func (t storeTarget) judge(ctx context.Context, u Upload, key keys.Key, policy Policy) (verdict, error) {
+	v, err := judge(ctx, t.Catalog, u, key, policy)
+	if v.status == StatusPublished {
+		t.newInARow.Add(1)
+	} else {
+		t.newInARow.Store(0)
+	}
+	return v, err
+}
 
 func (t storeTarget) Place(ctx context.Context, u Upload, policy Policy) ([]Placement, error) {
 	// All keys are judged first: one that has the bytes spares the upload.
 	var same store.Info // a stored object with these bytes
 	verdicts := make([]verdict, len(u.Keys))
 	for i, key := range u.Keys {
-		v, err := judge(ctx, t.Catalog, u, key, policy)
+		if t.guessesNew(u, policy) {
+			verdicts[i] = newKey
+			continue
+		}
+		v, err := t.judge(ctx, u, key, policy)
 		if err != nil {
 			return nil, err
 		} else if v.status == StatusPresent {
@@ -54,7 +90,7 @@ func (t storeTarget) settle(ctx context.Context, u Upload, key keys.Key, v verdi
 	judged := true
 	err := rewrite.Until(ctx, key.String(), maxRaces, func() (err error) {
 		if !judged {
-			v, err = judge(ctx, t.Catalog, u, key, policy)
+			v, err = t.judge(ctx, u, key, policy)
 		}
 		judged = false
 		if err != nil || !v.writes() || policy.DryRun {

@@ -20,9 +20,10 @@ import (
 const (
 	// Small files wait mostly for the store and large ones for a core, so some
 	// of each are on their way at once.
-	smallUploads = 16
-	largeUploads = 4
-	largeFile    = 8 << 20
+	smallUploads  = 16
+	remoteUploads = 48 // in place of smallUploads, for a bucket
+	largeUploads  = 4
+	largeFile     = 8 << 20
 
 	// maxStoreFailures in a row end a run: the store is down, and each further
 	// file would only wait out its retries.
@@ -68,9 +69,13 @@ func (s *sender) store(ctx context.Context, claims []claim, stored *results) {
 		}
 	}
 	large := sort.Search(len(all), func(i int) bool { return all[i][0].file.Size < largeFile })
+	atOnce := smallUploads
+	if t, ok := s.target.(storeTarget); ok && t.isRemote() {
+		atOnce = remoteUploads
+	}
 	parallel.Do(
 		func() { parallel.Each(largeUploads, all[:large], send) },
-		func() { parallel.Each(smallUploads, all[large:], send) },
+		func() { parallel.Each(atOnce, all[large:], send) },
 	)
 }
 

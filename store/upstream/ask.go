@@ -1,0 +1,94 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"path"
+	"strings"
+	"sync"
+
+	"github.com/symindex/symindex/internal/panics"
+	"github.com/symindex/symindex/store"
+)
+
+// ask looks for a file in all the places where the server may have it.
+func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
+	if s.local != nil {
+		return s.local(ctx, request)
+	}
+	all := places(request, s.debuginfod)
+	if !isSSQP(request, s.debuginfod) {
+		return s.askAt(ctx, method, all, request)
+	}
+	twoTiers, known := s.tiers.known()
+	if twoTiers {
+		all = append(inSecondTier(all), all...)
+	}
+	if known {
+		return s.askAt(ctx, method, all, request)
+	}
+	probe := prepare(request.AtOnce, func() (bool, error) { return s.probeTiers(ctx, request) })
+	response, err := s.askAt(ctx, method, all, request)
+	if !errors.Is(err, store.ErrNotFound) {
+		return response, err
+	}
+	if twoTiers, unsure := probe(); twoTiers {
+		return s.askAt(ctx, method, inSecondTier(all), request)
+	} else if unsure != nil {
+		return nil, unsure
+	}
+	return nil, err
+}
+
+// prepare returns a function that gives the result of a request. The request is made
+// now, or else when the result is first wanted.
+func prepare[T any](now bool, request func() (T, error)) func() (T, error) {
+	result := sync.OnceValues(func() (value T, err error) {
+		err = panics.Catch(func() (err error) {
+			value, err = request()
+			return err
+		})
+		return value, err
+	})
+	if now {
+		go func() { _, _ = result() }()
+	}
+	return result
+}
+
+// askAt returns the first answer, in the order of the places, that is not a miss.
+func (s *Server) askAt(ctx context.Context, method string, all []place, request Request) (*Response, error) {
+	var waiting []func() (*http.Response, error)
+	for _, at := range all {
+		waiting = append(waiting, prepare(request.AtOnce, func() (*http.Response, error) { return s.try(ctx, method, at, request) }))
+	}
+	if request.AtOnce {
+		// To cancel the others would close connections that the next miss can use.
+		defer func() {
+			for _, unwanted := range waiting {
+				go func() {
+					if response, err := unwanted(); err == nil {
+						_ = response.Body.Close()
+					}
+				}()
+			}
+		}()
+	}
+	miss := store.ErrNotFound
+	for _, at := range all {
+		response, err := waiting[0]()
+		waiting = waiting[1:]
+		switch {
+		case err == nil:
+			name := path.Base(strings.ReplaceAll(response.Header.Get("X-Debuginfod-File"), `\`, "/"))
+			return &Response{Body: response.Body, Cabinet: at.cabinet, Name: strings.TrimSuffix(name, "."), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
+		case errors.Is(err, ErrUnsure):
+			miss = fmt.Errorf("%s: %w", s, err)
+		case !errors.Is(err, store.ErrNotFound):
+			return nil, fmt.Errorf("%s: %w", s, err)
+		}
+	}
+	return nil, miss
+}
