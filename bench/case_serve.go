@@ -154,7 +154,9 @@ func spread(t *trial) error {
 	return nil
 }
 
-func download(t *trial) error {
+func download(t *trial) error { return t.download(" downloads", target{least: 1}, target{most: 1.2}) }
+
+func (t *trial) download(what string, speed, cpu target) error {
 	path := t.temp("large.pdb")
 	key, err := writePDB(path, t.size.download, stamp)
 	if err != nil {
@@ -172,8 +174,8 @@ func download(t *trial) error {
 	if err != nil {
 		return err
 	}
-	work := byteSize(t.size.download) + " downloads"
-	t.compare(work, throughput, ours.throughput, "nginx", nginx.throughput, target{least: 1})
-	t.compare(work+", server CPU for each", elapsed, ours.cpu, "nginx", nginx.cpu, target{most: 1.2})
+	work := byteSize(t.size.download) + what
+	t.compare(work, throughput, ours.throughput, "nginx", nginx.throughput, speed)
+	t.compare(work+", server CPU for each", elapsed, ours.cpu, "nginx", nginx.cpu, cpu)
 	return nil
 }

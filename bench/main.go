@@ -36,6 +36,9 @@ var benchmarks = []benchmark{
 	{"hot-disk", hotDisk}, {"hot-s3", hotS3}, {"spread", spread}, {"misses", misses},
 	{"download", download}, {"first-byte", firstByte},
 	{"keys", scanKeys}, {"add-disk", addDisk}, {"add-s3", addS3},
+	{"hot-tls", hotTLS}, {"download-tls", downloadTLS}, {"ranges", compressedRanges},
+	{"upstream-miss", upstreamMiss}, {"upstream-slow", upstreamSlow},
+	{"upload-bytes", uploadBytes}, {"upload-capped", uploadCapped}, {"s3-trips", s3Trips}, {"s3-page", s3Page},
 	{"scale", scale}, {"soak", soak}, {"growth", growth},
 	{"big-disk", bigDisk}, {"big-s3", bigS3}, {"big-compress", bigCompress},
 }

@@ -5,6 +5,7 @@ package main
 import (
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestParseCPU(t *testing.T) {
@@ -83,5 +84,12 @@ func TestCompareBody(t *testing.T) {
 func TestMedian(t *testing.T) {
 	if odd, even := (samples{9, 1, 2}).median(), (samples{9, 1, 4, 2}).median(); odd != 2 || even != 3 {
 		t.Errorf("got %v and %v, want 2 and 3", odd, even)
+	}
+}
+
+func TestLongestChain(t *testing.T) {
+	at := func(began, ended int64) span { return span{time.Unix(began, 0), time.Unix(ended, 0)} }
+	if got := longestChain([]span{at(0, 9), at(5, 6), at(1, 3), at(2, 4), at(3, 5)}); got != 3 {
+		t.Errorf("got %d, want 3", got)
 	}
 }

@@ -51,9 +51,9 @@ type target struct{ least, most float64 }
 func (g target) judge(ratio float64) (text, met string) {
 	switch {
 	case g.least > 0:
-		return fmt.Sprintf("≥ %gx", g.least), verdict(ratio >= g.least)
+		return fmt.Sprintf("≥ %.3gx", g.least), verdict(ratio >= g.least)
 	case g.most > 0:
-		return fmt.Sprintf("≤ %gx", g.most), verdict(ratio <= g.most)
+		return fmt.Sprintf("≤ %.3gx", g.most), verdict(ratio <= g.most)
 	}
 	return "", ""
 }

@@ -19,13 +19,13 @@ import (
 
 // A server is a running child that answers on loopback.
 type server struct {
-	name, address, log string
-	began              time.Time
-	cmd                *exec.Cmd
-	exited             chan struct{}
+	name, scheme, address, log string
+	began                      time.Time
+	cmd                        *exec.Cmd
+	exited                     chan struct{}
 }
 
-func (s *server) url(path string) string { return "http://" + s.address + "/" + path }
+func (s *server) url(path string) string { return s.scheme + "://" + s.address + "/" + path }
 
 func (s *server) stop() {
 	_ = s.cmd.Process.Signal(syscall.SIGTERM)
@@ -43,7 +43,7 @@ func (t *trial) start(name string, cores cpuList, env []string, args func(s *ser
 	if err != nil {
 		return nil, err
 	}
-	s := &server{name: name, address: listener.Addr().String(), log: t.temp(fmt.Sprintf("server-%d.log", len(t.servers))), exited: make(chan struct{})}
+	s := &server{name: name, scheme: "http", address: listener.Addr().String(), log: t.temp(fmt.Sprintf("server-%d.log", len(t.servers))), exited: make(chan struct{})}
 	_ = listener.Close()
 	argv, err := args(s, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
 	if err != nil {
@@ -83,6 +83,9 @@ func (t *trial) symindex(label, store string, env []string, flags ...string) (*s
 		flags = append(flags, "--cpu-profile", filepath.Join(t.profile, t.name+"."+label+".pprof"))
 	}
 	s, err := t.start("symindex", t.serverCore, env, func(s *server, _ string) ([]string, error) {
+		if t.certificate != "" {
+			s.scheme, flags = "https", append(flags, "--tls-cert", t.certificate, "--tls-key", t.key)
+		}
 		return append([]string{t.binary, "serve", "--store", store, "--listen", s.address, "--log-requests",
 			"--cache-memory", fmt.Sprintf("%dMiB", t.size.cache/mib)}, flags...), nil
 	})
@@ -114,11 +117,17 @@ http {
 }
 `
 
+// nginxTLS has the cipher that Go chooses.
+const nginxTLS = ` ssl; ssl_certificate %q; ssl_certificate_key %q; ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256`
+
 func (t *trial) nginx(store string) (*server, error) {
 	return t.start("nginx", t.serverCore, nil, func(s *server, _ string) ([]string, error) {
-		config := t.temp("nginx.conf")
+		config, listen := t.temp("nginx.conf"), s.address
+		if t.certificate != "" {
+			s.scheme, listen = "https", listen+fmt.Sprintf(nginxTLS, t.certificate, t.key)
+		}
 		return []string{"nginx", "-p", t.scratch, "-e", "stderr", "-c", config},
-			os.WriteFile(config, fmt.Appendf(nil, nginxConfig, s.log, s.address, store), 0o644)
+			os.WriteFile(config, fmt.Appendf(nil, nginxConfig, s.log, listen, store), 0o644)
 	})
 }
 

@@ -106,6 +106,8 @@ type trial struct {
 	ctx           context.Context
 	name, scratch string
 	servers       []*server
+
+	certificate, key string // if set, symindex and nginx speak TLS
 }
 
 func (s *session) try(ctx context.Context, b benchmark) (err error) {
