@@ -49,22 +49,47 @@ type Session struct {
 // UnmarshalBinary decodes a whole session, and verifies its length, checksum and
 // section count. The session keeps no reference to data.
 func (s *Session) UnmarshalBinary(data []byte) error {
+	sum, err := s.readHeader(data)
+	if err != nil {
+		return err
+	}
+	if sum != s.Header.DataChecksum {
+		return field.Errorf(checksumOffset, "the checksum is 0x%08X, but the data gives 0x%08X (damaged copy?)", s.Header.DataChecksum, sum)
+	}
+	return s.readBody(data)
+}
+
+// UnmarshalLenient is UnmarshalBinary without the test of the checksum, whose
+// algorithm the specification only recommends. It returns the checksum that the data
+// gives. Header.DataChecksum keeps the stored one, which encoding replaces.
+func (s *Session) UnmarshalLenient(data []byte) (checksum uint32, err error) {
+	checksum, err = s.readHeader(data)
+	if err != nil {
+		return 0, err
+	}
+	return checksum, s.readBody(data)
+}
+
+// readHeader also checks the length of data, and computes its checksum.
+func (s *Session) readHeader(data []byte) (checksum uint32, err error) {
 	*s = Session{}
 	h := &s.Header
 	if err := h.UnmarshalBinary(data[:min(len(data), HeaderSize)]); err != nil {
-		return err
+		return 0, err
 	}
 	size := uint64(h.HeaderLength) + uint64(h.DataLength)
 	switch {
 	case size > uint64(len(data)):
-		return field.Truncatedf(len(data), "the input ends, but the header announces %d bytes", size)
+		return 0, field.Truncatedf(len(data), "the input ends, but the header announces %d bytes", size)
 	case size < uint64(len(data)):
-		return field.Errorf(int(size), "the session ends here, but the input has %d bytes; remove the rest", len(data))
+		return 0, field.Errorf(int(size), "the session ends here, but the input has %d bytes; remove the rest", len(data))
 	}
+	return h.checksum(data[h.HeaderLength:]), nil
+}
+
+func (s *Session) readBody(data []byte) error {
+	h := &s.Header
 	body := data[h.HeaderLength:]
-	if sum := h.checksum(body); sum != h.DataChecksum {
-		return field.Errorf(checksumOffset, "the checksum is 0x%08X, but the data gives 0x%08X (damaged copy?)", h.DataChecksum, sum)
-	}
 	s.Extension = field.Clone(data[HeaderSize:h.HeaderLength])
 	if h.InternalFlags&DataCompressed != 0 {
 		s.Compressed = field.Clone(body)

@@ -121,6 +121,23 @@ func TestChecksumCoverage(t *testing.T) {
 	}
 }
 
+func TestLenient(t *testing.T) {
+	data := specExample(t)
+	le.PutUint32(data[12:], 0x1234)
+	var s Session
+	sum, err := s.UnmarshalLenient(data)
+	if err != nil || sum != 0xE44FF158 || s.Header.DataChecksum != 0x1234 || len(s.Sections) != 5 {
+		t.Errorf("got the sum %#x, %+v and %v", sum, s.Header, err)
+	}
+	if _, err := s.UnmarshalLenient(data[:200]); !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("a truncated session gives %v", err)
+	}
+	data[16]++
+	if _, err := s.UnmarshalLenient(data); err == nil {
+		t.Error("a wrong section count is accepted")
+	}
+}
+
 func TestSectionLayouts(t *testing.T) {
 	const stream = "01000000 02000000 03000000 "
 	want := func(s Stream) Section {

@@ -1,10 +1,7 @@
 package main
 
 import (
-	"errors"
-	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"strings"
 
@@ -54,18 +51,21 @@ func codecCommand(name, short, long string, convert func(format codec.Format, in
 
 // withCodecInput runs use on a file or on standard input, and names it in an error.
 func withCodecInput(path string, stdin io.Reader, use func(io.Reader) error) error {
-	name, in := "standard input", stdin
+	in := stdin
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
 			return err
 		}
 		defer file.Close()
-		name, in = path, file
+		in = file
 	}
-	err := use(in)
-	if err == nil || errors.As(err, new(*fs.PathError)) {
-		return err
+	return codec.Prefix(codecInputName(path), use(in))
+}
+
+func codecInputName(path string) string {
+	if path == "-" {
+		return "standard input"
 	}
-	return fmt.Errorf("%s: %w", name, err)
+	return path
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/symindex/symindex/binformats/fsshttpb"
 )
 
 func lookup(t testing.TB, name string) Format {
@@ -22,7 +24,7 @@ func lookup(t testing.TB, name string) Format {
 func roundTrip(t testing.TB, f Format, data []byte) string {
 	t.Helper()
 	var text bytes.Buffer
-	if err := f.Decode(&text, data); err != nil {
+	if err := f.Decode(&text, data, Options{}); err != nil {
 		t.Fatal(err)
 	}
 	if got, err := f.Encode(text.Bytes()); err != nil || !bytes.Equal(got, data) {
@@ -156,6 +158,33 @@ func TestSizeLimit(t *testing.T) {
 	}
 }
 
+// Objects that share a BLOB each show its data.
+func TestResolvedOutputIsBounded(t *testing.T) {
+	blob := make([]byte, 1000)
+	cell := &fsshttpb.Cell{Current: &fsshttpb.Revision{}, Objects: map[fsshttpb.ExtendedGUID][]*fsshttpb.Object{}}
+	for i := range uint32(100) {
+		o := &fsshttpb.Object{ID: fsshttpb.ExtendedGUID{Value: i}, Kind: fsshttpb.InBLOB, Data: blob}
+		cell.Current.Objects, cell.Objects[o.ID] = append(cell.Current.Objects, o), []*fsshttpb.Object{o}
+	}
+	for limit, fits := range map[int64]bool{200_000: false, 300_000: true} {
+		if _, err := viewStorage(&fsshttpb.Storage{Cells: []*fsshttpb.Cell{cell}}, limit); fits != (err == nil) {
+			t.Errorf("a limit of %d gives %v", limit, err)
+		}
+	}
+	request := fsshttpb.NewRequest()
+	for i := range uint32(maxIndexes + 1) {
+		put := &fsshttpb.PutChanges{StorageIndex: fsshttpb.ExtendedGUID{Value: i + 1}}
+		request.SubRequests = append(request.SubRequests, fsshttpb.SubRequest{Type: fsshttpb.RequestPutChanges, PutChanges: put})
+	}
+	data, err := fsshttpb.Marshal(request)
+	if err == nil {
+		err = decodeFSSHTTPB(new(bytes.Buffer), data, Options{Resolve: true})
+	}
+	if err == nil || !strings.Contains(err.Error(), "limit of 64 storage indexes") {
+		t.Errorf("got %v", err)
+	}
+}
+
 // Any JSON is refused or encoded, and the bytes round-trip if they decode.
 func FuzzEncode(f *testing.F) {
 	for _, name := range []string{"sqm", "fsshttpb"} {
@@ -167,7 +196,7 @@ func FuzzEncode(f *testing.F) {
 	f.Add(`{"kind": "subRequest", "wire": {"widths": {"0": 2}, "order": ["unknown"], "unknown": [{"type": 9}], "parts": {"a": null}}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		for _, format := range formats {
-			if data, err := format.Encode([]byte(text)); err == nil && format.Decode(new(bytes.Buffer), data) == nil {
+			if data, err := format.Encode([]byte(text)); err == nil && format.Decode(new(bytes.Buffer), data, Options{}) == nil {
 				roundTrip(t, format, data)
 			}
 		}

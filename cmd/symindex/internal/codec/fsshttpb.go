@@ -1,22 +1,25 @@
 package codec
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/symindex/symindex/binformats/fsshttpb"
+	"github.com/symindex/symindex/cmd/symindex/internal/codec/capture"
 )
 
 // A document is a message with the name of its kind as the first member.
 type document[T any] struct {
-	Kind    string `json:"kind"`
-	Message *T     `json:",inline"`
+	Kind    string         `json:"kind"`
+	SOAP    capture.Origin `json:"soap,omitzero"` // not encoded
+	Message *T             `json:",inline"`
 }
 
 type kind struct {
 	name  string
-	write func(w io.Writer, v fsshttpb.Value) (matched bool, err error)
+	write func(w io.Writer, v fsshttpb.Value, from capture.Origin) (matched bool, err error)
 	read  func(text []byte) (fsshttpb.Value, error)
 }
 
@@ -36,12 +39,12 @@ func kindOf[T any, P interface {
 }](name string) kind {
 	return kind{
 		name: name,
-		write: func(w io.Writer, v fsshttpb.Value) (bool, error) {
+		write: func(w io.Writer, v fsshttpb.Value, from capture.Origin) (bool, error) {
 			message, ok := v.(P)
 			if !ok {
 				return false, nil
 			}
-			return true, writeJSON(w, &document[T]{name, message})
+			return true, writeJSON(w, &document[T]{name, from, message})
 		},
 		read: func(text []byte) (fsshttpb.Value, error) {
 			message := new(T)
@@ -50,13 +53,41 @@ func kindOf[T any, P interface {
 	}
 }
 
-func decodeFSSHTTPB(w io.Writer, data []byte) error {
-	v, err := fsshttpb.Decode(data)
+// decodeFSSHTTPB writes each message that data is or holds. One that fails does not
+// keep the others from being shown.
+func decodeFSSHTTPB(w io.Writer, data []byte, options Options) error {
+	messages, err := capture.Messages(data)
 	if err != nil {
 		return err
 	}
+	var errs []error
+	resolvable := false
+	for _, m := range messages {
+		v, err := m.Decode()
+		switch {
+		case err != nil:
+			resolvable = true // for all that is known
+		case options.Resolve:
+			p, indexes := storageIndexes(v)
+			resolvable = resolvable || len(indexes) > 0
+			err = writeStorages(w, p, indexes, m.Origin)
+		default:
+			err = writeMessage(w, v, m.Origin)
+		}
+		if checked, ok := v.(interface{ Validate() error }); ok && options.Validate {
+			err = errors.Join(err, checked.Validate())
+		}
+		errs = append(errs, Prefix(m.Place(), err))
+	}
+	if options.Resolve && !resolvable {
+		errs = append(errs, errors.New("there is no storage index to resolve; one comes with a Put Changes request, a Query Changes response, a package or a OneNote file"))
+	}
+	return errors.Join(errs...)
+}
+
+func writeMessage(w io.Writer, v fsshttpb.Value, from capture.Origin) error {
 	for _, k := range kinds {
-		if matched, err := k.write(w, v); matched {
+		if matched, err := k.write(w, v, from); matched {
 			return err
 		}
 	}
