@@ -47,7 +47,7 @@ base64. It may also be a SOAP or MTOM body, whose messages are printed in turn.`
 	flags := cmd.Flags()
 	flags.BoolVar(&hex, "hex", false, "read a hex dump, with or without offsets and a text column")
 	flags.Bool("json", false, "print JSON, as decode always does")
-	flags.BoolVar(&options.Header, "header", false, "sqm, usagedata: print the header alone, and read no further")
+	flags.BoolVar(&options.Header, "header", false, "sqm, usagedata: print the header alone, whatever follows it")
 	flags.BoolVar(&options.Lenient, "lenient", false, "sqm: warn, and do not fail, if the checksum differs")
 	flags.BoolVar(&options.Resolve, "resolve", false, "fsshttpb: print the cells, revisions and objects instead")
 	flags.BoolVar(&options.Validate, "validate", false, "fsshttpb: also name each value that the specification forbids, and exit with 1")

@@ -175,6 +175,9 @@ func (c *Client) applyPut(p *fsshttpb.PutChanges, result *fsshttpb.PutChangesRes
 	delete(c.file.elements, p.StorageIndex)
 	delete(c.file.elements, p.ExpectedStorageIndex)
 	assigned := &fsshttpb.CellKnowledge{}
+	if result.ReassignAll != nil {
+		assigned.Entries = append(assigned.Entries, result.ReassignAll.Serial)
+	}
 	for _, m := range result.Reassigned {
 		if c.file.elements[m.Element] != nil {
 			assigned.Entries = append(assigned.Entries, m.Serial)

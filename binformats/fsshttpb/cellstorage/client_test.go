@@ -121,6 +121,16 @@ func TestClientIsNotSentWhatItPut(t *testing.T) {
 	same(t, len(textsOf(t, other)), 0)
 }
 
+func TestClientTakesOneSerialNumberForAll(t *testing.T) {
+	var c Client
+	request, err := c.PutRevision(mainCell, nil, nil)
+	check(t, err)
+	result := &fsshttpb.PutChangesResult{ReassignAll: &fsshttpb.ReassignAll{Serial: fsshttpb.SerialNumber{GUID: testGUID, Value: 7}}}
+	_, err = c.Apply(request, fsshttpb.NewResponse(fsshttpb.SubResponse{ID: 1, Type: fsshttpb.RequestPutChanges, PutChanges: result}))
+	check(t, err)
+	same(t, c.Query().SubRequests[0].QueryChanges.Knowledge.Specialized[0].Cell.Ranges, []fsshttpb.CellRange{{GUID: testGUID, From: 7, To: 7}})
+}
+
 // SharePoint sends a new index that has only the changed mappings, and knowledge of
 // kinds that only it understands.
 func TestClientMergesIndexes(t *testing.T) {

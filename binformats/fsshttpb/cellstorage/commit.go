@@ -98,7 +98,7 @@ func (s *state) withoutHistory(changes index) index {
 
 // result answers the put. Only a client that sends flags gets the object for them,
 // which the 2012 text lacks.
-func (c commit) result(flags *fsshttpb.AdditionalFlags, out *outbox) *fsshttpb.PutChangesResult {
+func (c commit) result(flags *fsshttpb.AdditionalFlags, x *exchange) *fsshttpb.PutChangesResult {
 	result := &fsshttpb.PutChangesResult{Knowledge: c.state.knowledge(nil)}
 	var ids []fsshttpb.ExtendedGUID
 	for _, e := range c.added {
@@ -115,7 +115,8 @@ func (c commit) result(flags *fsshttpb.AdditionalFlags, out *outbox) *fsshttpb.P
 	if flags.ReturnAppliedStorageIndex {
 		applied := c.state.index.only(c.changes.has)
 		e := applied.dataElement()
-		result.Applied.StorageIndex, out.elements = e.ID, append(out.elements, e)
+		result.Applied.StorageIndex, x.out.elements = e.ID, append(x.out.elements, e)
+		x.count(&e)
 	}
 	return result
 }

@@ -182,7 +182,7 @@ func TestInteropReservedFields(t *testing.T) {
 	}
 	s, d := serverWith(t, "a")
 	for _, edit := range []func(*fsshttpb.Request){
-		func(r *fsshttpb.Request) { r.Package.Reserved = 1 },
+		func(r *fsshttpb.Request) { r.Reserved = 1 },
 		hashingOptions(0x01), hashingOptions(0x02), hashingOptions(0x10),
 		func(r *fsshttpb.Request) { r.SubRequests[0].PutChanges.AbortRemainingOnFailure = true },
 		func(r *fsshttpb.Request) { r.SubRequests[0].PutChanges.AdditionalFlags.Reserved = 0x40 },

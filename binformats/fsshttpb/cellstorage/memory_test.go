@@ -24,7 +24,7 @@ func liveHeap() int64 {
 // Each kind of request is small as bytes and large in memory. The server must refuse
 // it before the heap has grown by its limit.
 func TestLimitHoldsOnTheHeap(t *testing.T) {
-	const limit = 2 << 20
+	const limit = 1 << 20
 	edited := func(edit func(document)) func() *fsshttpb.Request {
 		return func() *fsshttpb.Request {
 			d := newDocument("")
@@ -82,6 +82,12 @@ func TestFullServer(t *testing.T) {
 	succeed(t, s, newDocument(large).put(putChanges{}))
 	refuse(t, s, newDocument(large+large).put(putChanges{}), fsshttpb.CellStorageFailure)
 	refuse(t, s, inPartition(uuid.New(), newDocument(large).put(putChanges{})), fsshttpb.CellStorageFailure)
+
+	// Room is not made by dropping what is being put, though no cell has it yet.
+	ahead := newDocument(large)
+	ahead[atIndex].StorageIndex.Manifest, ahead[atIndex].StorageIndex.Cells = nil, nil
+	refuse(t, s, ahead.put(putChanges{}), fsshttpb.CellStorageFailure)
+
 	textOf(t, s, uuid.New())
 	same(t, len(s.states), 1)
 
@@ -121,4 +127,22 @@ func TestHistoryMakesRoom(t *testing.T) {
 		}
 	}
 	same(t, errors.Is(err, fsshttpb.CellStorageFailure), true)
+}
+
+// Each answer to a partial put lists all fragments that wait.
+func TestAnswersAreBounded(t *testing.T) {
+	var fragments []dataElement
+	for i := range fsshttpb.Compact(1000) {
+		f := &fsshttpb.Fragment{Element: id(1), ElementSize: 1 << 60, Start: i << 50, Data: []byte{1}}
+		fragments = append(fragments, dataElement{Type: fsshttpb.ElementFragment, Fragment: f})
+	}
+	s := NewServer(Options{})
+	succeed(t, s, putRequest(putChanges{Partial: true}, fragments...))
+	var requests []*fsshttpb.Request
+	for range 500 {
+		requests = append(requests, putRequest(putChanges{Partial: true}))
+	}
+	answers := s.Handle(joined(requests...)).SubResponses
+	same(t, answers[300].Error, nil)
+	same(t, errors.Is(answers[499].Error, fsshttpb.CellStoreBusyRetryLater), true)
 }

@@ -45,7 +45,7 @@ func (s *Server) put(sub *fsshttpb.SubRequest, x *exchange) (*fsshttpb.PutChange
 	if fail != nil {
 		return nil, fail
 	}
-	result := done.result(p.AdditionalFlags, &x.out)
+	result := done.result(p.AdditionalFlags, x)
 	addFragments(result.Knowledge, s.staged[partition].fragmentEntries())
 	if sub.Wire != nil && slices.ContainsFunc(sub.Wire.Unknown, func(o fsshttpb.StreamObject) bool { return o.Type == diagnosticInput }) {
 		result.DiagnosticOutput = &fsshttpb.DiagnosticOutput{}

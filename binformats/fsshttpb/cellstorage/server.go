@@ -13,6 +13,9 @@ import (
 const (
 	defaultMaxBytes = 512 << 20
 	maxSubRequests  = 1024
+	// maxAnswerBytes bounds the sub-responses of one request, apart from the elements
+	// that are queried. Each can list every element or fragment of a partition.
+	maxAnswerBytes = 16 << 20
 
 	accessDenied fsshttpb.HRESULT = 0x80070005
 )
@@ -48,9 +51,18 @@ func NewServer(options Options) *Server {
 
 // An exchange is what the sub-requests of one request share.
 type exchange struct {
-	received  func() (inbox, failure) // the request's package, read on first use
-	out       outbox
-	abortPuts bool
+	received    func() (inbox, failure) // the request's package, read on first use
+	out         outbox
+	answerBytes int
+	abortPuts   bool
+}
+
+func (x *exchange) count(v fsshttpb.Value) {
+	encoded, err := fsshttpb.Marshal(v)
+	x.answerBytes += len(encoded)
+	if err != nil { // it has too many entries to encode
+		x.answerBytes += maxAnswerBytes
+	}
 }
 
 // Handle answers a request. It runs the sub-requests by rising priority, and lists
@@ -67,7 +79,9 @@ func (s *Server) Handle(request *fsshttpb.Request) *fsshttpb.Response {
 	x := &exchange{received: sync.OnceValues(func() (inbox, failure) { return unpack(request.Elements()) })}
 	byPriority := func(a, b fsshttpb.SubRequest) int { return cmp.Compare(a.Priority, b.Priority) }
 	for _, sub := range slices.SortedStableFunc(slices.Values(request.SubRequests), byPriority) {
-		response.SubResponses = append(response.SubResponses, s.answer(&sub, x))
+		answer := s.answer(&sub, x)
+		x.count(&answer)
+		response.SubResponses = append(response.SubResponses, answer)
 	}
 	response.DataElements = x.out.elements
 	return response
@@ -101,6 +115,10 @@ func checkRequest(request *fsshttpb.Request) failure {
 
 func (s *Server) answer(sub *fsshttpb.SubRequest, x *exchange) fsshttpb.SubResponse {
 	r := fsshttpb.SubResponse{ID: sub.ID, Type: sub.Type}
+	if x.answerBytes >= maxAnswerBytes {
+		r.Error = cellError(fsshttpb.CellStoreBusyRetryLater, "the response is full; send this in another request")
+		return r
+	}
 	switch sub.Type {
 	case fsshttpb.RequestQueryAccess:
 		r.QueryAccess = s.access()

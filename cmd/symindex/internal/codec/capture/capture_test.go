@@ -57,6 +57,7 @@ func wrappings(data string) map[string]string {
 		"MTOM":              attached,
 		"MTOM, inline":      mtom(inline, "binary", ""),
 		"MTOM, base64 part": mtom(envelope(include), "base64", encoded(data)),
+		"MTOM, edited":      strings.Replace(mtom(inline, "binary", ""), "\r\n", "\r", 3),
 		"MTOM as base64":    encoded(attached),
 		"HTTP":              "POST /_vti_bin/cellstorage.svc HTTP/1.1\nContent-Length: 1\n\n" + inline,
 		"HTTP in chunks":    fmt.Sprintf("%s9\r\n%s\r\n%x\r\n%s\r\n0\r\n\r\n", chunked, attached[:9], len(attached)-9, attached[9:]),

@@ -13,6 +13,7 @@ import (
 // Content-Type header is seldom copied along. It is empty for any other body.
 func boundary(body []byte) string {
 	line, _, _ := bytes.Cut(bytes.TrimLeft(body, " \t\r\n"), []byte("\n"))
+	line, _, _ = bytes.Cut(line, []byte("\r"))
 	name, ok := bytes.CutPrefix(bytes.TrimSpace(line), []byte("--"))
 	if !ok {
 		return ""
@@ -23,6 +24,11 @@ func boundary(body []byte) string {
 // fromMTOM reads the envelope, which is the first part of an XML type, with the
 // other parts that it names.
 func fromMTOM(body []byte) ([]Message, error) {
+	// An editor may have mixed the line ends. They can be mended unless a part is
+	// binary, and every binary message has a zero byte.
+	if bytes.IndexByte(body, 0) < 0 {
+		body = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(body)))
+	}
 	reader := multipart.NewReader(bytes.NewReader(bytes.TrimLeft(body, " \t\r\n")), boundary(body))
 	var envelope []byte
 	parts := map[string][]byte{}
