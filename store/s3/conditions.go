@@ -36,22 +36,44 @@ const (
 	refused
 )
 
-// A conditionProbe holds the result of one test, which a process makes once.
-type conditionProbe struct {
-	mu      sync.Mutex // held during the test; guards what follows
-	result  support
-	refusal error // the service's words
-	warned  sync.Once
+// supports is what a service does with each condition. Some honour only If-None-Match.
+type supports struct {
+	absent, version support
+	refusal         error // the service's words
 }
 
-// run repeats a test that has failed for another reason, such as an outage.
-func (p *conditionProbe) run(test func() (support, error)) (support, error) {
+func (s supports) of(when store.Condition) support {
+	if when.Version != "" {
+		return s.version
+	}
+	return s.absent
+}
+
+// A conditionProbe holds the result of one test, which a process makes once.
+type conditionProbe struct {
+	mu     sync.Mutex // held during the test; guards result
+	result supports
+	warned sync.Once
+}
+
+// run takes the replies to writes whose conditions do not hold. The second is only made if the
+// first has held. A test that fails for another reason, such as an outage, is repeated the next time.
+func (p *conditionProbe) run(write func(conditionHeaders) error) (supports, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.result == untested {
-		p.result, p.refusal = test()
+	if p.result.version != untested {
+		return p.result, nil
 	}
-	return p.result, p.refusal
+	absent, err := supportShownBy(write(ifAbsent))
+	version := absent
+	if absent == honoured {
+		version, err = supportShownBy(write(ifOtherBytes))
+	}
+	if version == untested {
+		return supports{}, err
+	}
+	p.result = supports{absent, version, err}
+	return p.result, nil
 }
 
 // supportShownBy reads the reply to a write whose condition does not hold.
@@ -59,7 +81,7 @@ func supportShownBy(err error) (support, error) {
 	switch {
 	case err == nil:
 		return ignored, nil
-	case conditionFailed(err):
+	case conditionFailed(err) || errors.Is(err, errUploadEnded):
 		return honoured, nil
 	case status(err) == http.StatusNotImplemented || errorCode(err) == "NotImplemented":
 		return refused, err
@@ -67,69 +89,63 @@ func supportShownBy(err error) (support, error) {
 	return untested, err
 }
 
-// putSupport tests PutObject, in two requests, or three in a new store. A refusal is
-// an error: there is no safe way to publish without any condition.
-func (s *Store) putSupport(ctx context.Context) (support, error) {
-	result, err := s.wholeWrites.run(func() (support, error) {
-		write := func(h conditionHeaders) (support, error) {
-			_, err := s.putObject(ctx, store.Info{Name: conditionName}, nil, store.Digest{}, h)
-			return supportShownBy(err)
+// putSupport tests PutObject, in two requests, or three in a new store. A refusal of the
+// condition is an error: there is no safe way to publish without it.
+func (s *Store) putSupport(ctx context.Context, when store.Condition) (support, error) {
+	found, err := s.wholeWrites.run(func(h conditionHeaders) error {
+		_, err := s.putObject(ctx, store.Info{Name: conditionName}, nil, store.Digest{}, h)
+		if err == nil && h == ifAbsent { // there may have been no such object yet
+			_, err = s.putObject(ctx, store.Info{Name: conditionName}, nil, store.Digest{}, h)
 		}
-		result, err := write(ifAbsent)
-		if result == ignored { // or else there was no such object yet
-			result, err = write(ifAbsent)
-		}
-		if result == honoured {
-			result, err = write(ifOtherBytes)
-		}
-		return result, err
+		return err
 	})
-	switch {
-	case result == refused:
-		return result, fmt.Errorf("%w: %w", store.ErrNoConditions, s.explain(mayPut, err))
-	case err != nil:
-		return result, s.fail("write", conditionName, mayPut, err)
+	if err != nil {
+		return untested, s.fail("write", conditionName, mayPut, err)
+	} else if found.of(when) == refused {
+		return refused, fmt.Errorf("%w: %w", store.ErrNoConditions, s.explain(mayPut, found.refusal))
+	} else if found.version == ignored {
+		s.warnOfRace(&s.wholeWrites, "ignores the conditions on writes")
 	}
-	return result, nil
+	return found.of(when), nil
 }
 
 // partSupport tests CompleteMultipartUpload, in five requests.
-func (s *Store) partSupport(ctx context.Context) (support, error) {
-	if _, err := s.putSupport(ctx); err != nil { // it also makes the object
+func (s *Store) partSupport(ctx context.Context, when store.Condition) (support, error) {
+	if _, err := s.putSupport(ctx, when); err != nil { // it also makes the object
 		return untested, err
 	}
-	return s.partWrites.run(func() (support, error) {
-		u, err := s.beginUpload(ctx, store.Info{Name: conditionName, Size: 1})
-		if err != nil {
-			return untested, err
-		}
-		defer u.abandon(ctx)
-		if err := u.send(ctx, 1, []byte{'\n'}); err != nil {
-			return untested, err
-		}
-		_, err = u.completeOnce(ctx, 1, ifAbsent)
-		if conditionFailed(err) {
-			// Some services end an upload whose condition has failed.
-			if _, second := u.completeOnce(ctx, 1, ifOtherBytes); errorCode(second) != noSuchUpload {
-				err = second
+	var u *upload
+	found, err := s.partWrites.run(func(h conditionHeaders) (err error) {
+		if u == nil {
+			if u, err = s.beginUpload(ctx, store.Info{Name: conditionName, Size: 1}); err == nil {
+				err = u.send(ctx, 1, []byte{'\n'})
 			}
 		}
-		result, err := supportShownBy(err)
-		if result == untested {
-			return result, s.fail("write", conditionName, mayPut, err)
+		if err == nil {
+			_, err = u.completeOnce(ctx, 1, h)
 		}
-		return result, nil
+		if h == ifOtherBytes && errorCode(err) == noSuchUpload {
+			return errUploadEnded
+		}
+		return err
 	})
+	if u != nil {
+		u.abandon(ctx)
+	}
+	if err != nil {
+		return untested, s.fail("write", conditionName, mayPut, err)
+	}
+	return found.of(when), nil
 }
 
-// warnOfRace says, once, that a write is about to be made without the service's guard.
-func (s *Store) warnOfRace(ctx context.Context) {
-	probe, writes := &s.partWrites, fmt.Sprintf("does not apply conditions to multipart uploads and copies, which files over %d MiB need", minPart>>20)
-	if result, _ := s.putSupport(ctx); result != honoured {
-		probe, writes = &s.wholeWrites, "ignores the conditions on writes"
-	}
+// errUploadEnded is from a service that ends an upload whose condition has failed. It is
+// taken to honour the second condition as it did the first.
+var errUploadEnded = errors.New("the upload has ended")
+
+// warnOfRace says, once for each kind of write, that the service does not guard it.
+func (s *Store) warnOfRace(probe *conditionProbe, habit string) {
 	probe.warned.Do(func() {
-		s.logger.Warn(s.endpoint + " " + writes + ": if two publishers bring different files for one key at the same moment, " +
+		s.logger.Warn(s.endpoint + " " + habit + ": if two publishers bring different files for one key at the same moment, " +
 			"both may succeed and one file is lost; publish one at a time, and run symindex verify, which reports such a conflict")
 	})
 }
@@ -156,8 +172,8 @@ func (s *Store) underCondition(ctx context.Context, name string, when store.Cond
 		return write(conditionHeaders{})
 	}
 	if guard != honoured || when.Version != "" && !hasETag(when.Version) {
-		if guard != honoured {
-			s.warnOfRace(ctx)
+		if whole, _ := s.putSupport(ctx, when); guard != honoured && whole == honoured { // else it has warned
+			s.warnOfRace(&s.partWrites, fmt.Sprintf("does not apply conditions to multipart uploads and copies, which files over %d MiB need", minPart>>20))
 		}
 		if err := s.holds(ctx, name, when); err != nil {
 			return err

@@ -64,11 +64,11 @@ func (s *Store) waysToCopy(ctx context.Context, size int64, when store.Condition
 	if when == (store.Condition{}) {
 		return []copier{s.copyWhole, s.copyParts}, nil
 	}
-	inParts, err := s.partSupport(ctx)
+	inParts, err := s.partSupport(ctx, when)
 	if err != nil {
 		return nil, err
 	}
-	whole, _ := s.putSupport(ctx) // partSupport has made this test
+	whole, _ := s.putSupport(ctx, when) // partSupport has made this test
 	switch {
 	case inParts == honoured:
 		return []copier{s.copyParts}, nil

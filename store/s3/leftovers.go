@@ -25,7 +25,11 @@ func isOurs(name string) bool {
 		return true
 	}
 	key, err := keys.Parse(name)
-	return err == nil && key.Path() == name && key.Kind() != keys.KindOther
+	if err != nil || key.Path() != name || key.Kind() == keys.KindOther {
+		return false
+	}
+	// releases/20241221153000/setup.exe has the id of an image, but not its name twice.
+	return key.Name() == key.File() || key.Kind() == keys.KindBreakpad && len(key.ID()) > 32
 }
 
 // Leftovers implements [store.Store]. They are symindex's multipart uploads that began

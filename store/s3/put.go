@@ -98,11 +98,11 @@ func (s *Store) send(ctx context.Context, info store.Info, parts *splitter, sum 
 }
 
 // guardOf tests the service only for a write that has a condition.
-func guardOf(ctx context.Context, when store.Condition, test func(context.Context) (support, error)) (support, error) {
+func guardOf(ctx context.Context, when store.Condition, test func(context.Context, store.Condition) (support, error)) (support, error) {
 	if when == (store.Condition{}) {
 		return untested, nil
 	}
-	return test(ctx)
+	return test(ctx, when)
 }
 
 func (s *Store) putWhole(ctx context.Context, info store.Info, data []byte, sum store.Digest, when store.Condition) (store.Info, error) {

@@ -99,6 +99,25 @@ func TestOneIgnoredConditionIsEnoughToWarn(t *testing.T) {
 	}
 }
 
+func TestIfNoneMatchIsSentWhereverItHolds(t *testing.T) {
+	hasIfMatch := func(r *http.Request) bool { return s3test.IsWrite(r) && r.Header.Get("If-Match") != "" }
+	for _, habit := range []s3test.Habit{s3test.Ignores(hasIfMatch), s3test.Refuses(hasIfMatch, 501, "NotImplemented")} {
+		for _, size := range []int{1, minPart + 1} {
+			s, proxy, _ := playing(t, habit)
+			var unguarded atomic.Int64
+			proxy.SetHook(func(r *http.Request) s3test.Fault {
+				if s3test.IsWrite(r) && !s3test.IsConditional(r) {
+					unguarded.Add(1)
+				}
+				return s3test.Pass
+			})
+			if _, err := putIf(t, s, "a", make([]byte, size), absent); err != nil || unguarded.Load() > 0 {
+				t.Errorf("%d bytes: %d writes without a condition, and %v", size, unguarded.Load(), err)
+			}
+		}
+	}
+}
+
 func TestRefusedConditions(t *testing.T) {
 	s, proxy, _ := playing(t, s3test.Services["B2"]...)
 	for range 2 {
@@ -128,7 +147,7 @@ func TestOtherWritersAreNotBlamedForAnUnchangedObject(t *testing.T) {
 
 func TestConflictOnCompleteStartsANewUpload(t *testing.T) {
 	s, proxy, _ := playing(t)
-	testenv.Must(s.partSupport(t.Context()))
+	testenv.Must(s.partSupport(t.Context(), absent))
 	var dropped atomic.Pointer[string]
 	proxy.SetHook(func(r *http.Request) s3test.Fault {
 		id := r.URL.Query().Get("uploadId")

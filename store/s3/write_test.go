@@ -108,7 +108,7 @@ func TestConditionsAreAtomic(t *testing.T) {
 	s, proxy := proxied(t, server)
 	content := testfiles.Noise(1, minPart+1)
 	source := put(t, s, "source", content)
-	testenv.Must(s.partSupport(t.Context()))
+	testenv.Must(s.partSupport(t.Context(), absent))
 	for name, write := range map[string]func(string, store.Condition) (store.Info, error){
 		"copy": func(to string, when store.Condition) (store.Info, error) {
 			return s.Copy(t.Context(), source, to, when)
@@ -215,6 +215,7 @@ func TestLeftovers(t *testing.T) {
 	const ours = "a+b.pdb/497b72f6390a44fc878e5a2d63b6cc4b1/a+b.pdb"
 	for key, age := range map[string]time.Duration{
 		prefix + ours: 25 * time.Hour, prefix + ".symindex/running": time.Hour, "other/" + ours: 25 * time.Hour,
+		prefix + "releases/20241221153000/setup.exe": 25 * time.Hour, prefix + "logs/20241221153000/app.sym": 25 * time.Hour,
 		prefix + "backups/2026/db.tar": 25 * time.Hour, prefix + "nested/" + ours: 25 * time.Hour, prefix + strings.ToUpper(ours): 25 * time.Hour,
 	} {
 		now.behind.Store(int64(age))
@@ -227,7 +228,7 @@ func TestLeftovers(t *testing.T) {
 		}
 	}
 	out, err := server.Client().ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: &server.Bucket})
-	if err != nil || len(out.Uploads) != 5 {
+	if err != nil || len(out.Uploads) != 7 {
 		t.Fatalf("want the others left: %+v, %v", out, err)
 	}
 }
