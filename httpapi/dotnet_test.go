@@ -3,6 +3,7 @@ package httpapi
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"mime/multipart"
 	"net/http"
@@ -88,6 +89,57 @@ func TestSourcesByCommit(t *testing.T) {
 	s.wantFile(base+"Case.cs", []byte("upper"))
 }
 
+func (s *testServer) addAs(client string, opts indexer.PublishOptions, dir string) *indexer.Report {
+	build := testenv.Must(indexer.Scan(s.t.Context(), []string{dir}, indexer.ScanOptions{Sources: dir, PathMap: []indexer.PathMapping{{From: "/_", To: dir}}}))
+	defer build.Close()
+	return testenv.Must(indexer.Publish(s.t.Context(), build, testenv.Must(NewClient(s.t.Context(), s.url, tokenOf(client))), opts))
+}
+
+func TestNoClientDisplacesAnothersSourcePath(t *testing.T) {
+	s := start(t, pipelines(t))
+	early := s.addAs("release", indexer.PublishOptions{Commit: "c"}, buildOf(t, 1, "", map[string]string{"Early.cs": "wrong"})).Publications[0]
+	if report := s.addAs("nightly", indexer.PublishOptions{Commit: "c"}, buildOf(t, 2, "", map[string]string{"Main.cs": "right", "util.h": "right"})); len(report.Warnings) > 0 {
+		t.Errorf("warnings: %+v", report.Warnings)
+	}
+	report := s.addAs("release", indexer.PublishOptions{Commit: "c", Pin: true}, buildOf(t, 3, "", map[string]string{"Main.cs": "wrong", "MAIN.CS": "wrong", "New.cs": "new"}))
+	if len(report.Warnings) != 2 || report.Warnings[1].Path != "Main.cs" {
+		t.Errorf("warnings: %+v", report.Warnings)
+	}
+	extended := store.Record{Publication: early}
+	testenv.Must(store.ReadPublication(t.Context(), s.opts.Store, early.ID, func(_ store.Publication, entry store.Entry) bool {
+		if entry.Source != "" {
+			entry.Source = "util.h"
+			extended.Files = append(extended.Files, entry)
+		}
+		return true
+	}))
+	s.wantStatus(s.record("release", extended), 201)
+	for _, path := range []string{"Main.cs", "MAIN.CS", "util.h"} {
+		s.wantFile("/api/v1/source/c/"+path, []byte("right"))
+	}
+	s.wantFile("/api/v1/source/c/Early.cs", []byte("wrong"))
+
+	// Among one client's own publications, the very spelling counts.
+	s.addAs("nightly", indexer.PublishOptions{Commit: "c"}, buildOf(t, 4, "", map[string]string{"Util.h": "upper"}))
+	s.wantFile("/api/v1/source/c/Util.h", []byte("upper"))
+
+	extended.Files[0].Key = symKey
+	s.wantStatus(s.record("release", extended), 400) // only a file under its SHA1 is a source
+}
+
+func TestCheckSaysHowManySourcesItLeftOut(t *testing.T) {
+	s := start(t, writable)
+	sources := map[string]string{}
+	for i := range 103 {
+		sources[fmt.Sprint(i, ".cs")] = "a"
+	}
+	dir := buildOf(t, 1, s.url+"/api/v1/source/c/*", sources)
+	s.addCommit("c", dir)
+	if f := checkOn(t, indexer.StoreOrigin(s.opts.Store), indexer.QualitySources, filepath.Join(dir, "App.dll")); len(f.Found) != 1 || f.Found[0].Unchecked != 3 {
+		t.Errorf("%+v", f)
+	}
+}
+
 func checkOn(t *testing.T, origin indexer.Origin, require indexer.Quality, path string) *indexer.Findings {
 	build := testenv.Must(indexer.Scan(t.Context(), []string{path}, indexer.ScanOptions{}))
 	defer build.Close()
@@ -101,7 +153,9 @@ func TestCheckFollowsSourceLink(t *testing.T) {
 	for i, c := range []struct{ link, commit, exclude, missing, warning string }{
 		{link: here + "c0/*", commit: "c0"},
 		{link: here + "c1/*", commit: "c1", exclude: "b.cs", warning: "1 of 2 source files"},
-		{link: "https://public.invalid/api/v1/source/c2/*", commit: "c2", warning: "names the host public.invalid"},
+		{link: "https://public.invalid/api/v1/source/c2/*", commit: "c2", warning: "names the server public.invalid"},
+		{link: s.url + "/wrong/api/v1/source/c7/*", commit: "c7", warning: "/wrong, but"},
+		{link: here + "release/1.0/*", commit: "release/1.0"},
 		{link: here + "c3/*", commit: "other", missing: "add it with --commit c3"},
 		{link: here + "taken/*", commit: "taken", missing: "does not match the PDB's checksum"},
 		{link: "https://elsewhere.invalid/*", commit: "c5", missing: "points at elsewhere.invalid"},
@@ -182,6 +236,10 @@ func TestPDZIsNegotiated(t *testing.T) {
 	s = start(t, withUpstreams(static(t, map[string][]byte{path: pdb})))
 	s.wantStatus(s.get(pdzPath), 404)
 	s.wantFile(path, pdb, "Accept", "application/msfz0")
+	server := testenv.Must(upstream.New(static(t, map[string][]byte{path: pdb}), upstream.Options{}))
+	if _, err := server.Get(t.Context(), upstream.Request{Key: testenv.Must(keys.Parse(pdzPath[1:]))}); !errors.Is(err, store.ErrNotFound) {
+		t.Errorf("a PDB answered for a PDZ: %v", err)
+	}
 }
 
 // static is a plain web server, to which letter case matters.
@@ -226,6 +284,8 @@ func TestNuGetIsToldWhy(t *testing.T) {
 		{"symbolpackage/", "w", zipOf(map[string][]byte{"a.nuspec": nuspec(""), "a.dll": fixture("build/dotnet/Greeter.dll")}), 201, "holds no symbols"},
 		{"package/", "w", zipOf(map[string][]byte{"a.nuspec": symbols, "a.pdb": fixture("build/dotnet/Greeter.pdb")}), 201, ""},
 		{"symbolpackage", "w", zipOf(map[string][]byte{"a.nuspec": symbols}), 400, "found nothing"},
+		{"symbolpackage", "w", zipOf(map[string][]byte{"a.nuspec": nuspec(""), "App.PDB": []byte("garbage")}), 400, "found nothing"},
+		{"package", "w", zipOf(map[string][]byte{"a.nuspec": nuspec(""), "hello.so": fixture("build/linux/hello")}), 201, "holds no symbols"},
 		{"package", "w", []byte("no zip"), 400, "found nothing"},
 		{"package", "w", zipOf(map[string][]byte{"a.nuspec": nuspec(""), "é\r\n.pdb": fixture("build/windows/hello.pdb")[:5000]}), 400, `\u00e9`},
 		{"package", "wrong", nil, 401, "a write token is needed"},

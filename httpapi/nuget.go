@@ -52,7 +52,9 @@ func (x *exchange) tellNuGetOf(report *indexer.Report) {
 	for _, notice := range slices.Concat(report.Failed, report.Warnings) {
 		x.tellNuGet(notice.Path + ": " + notice.Reason)
 	}
-	hasSymbols := slices.ContainsFunc(slices.Concat(report.Published, report.AlreadyThere), func(r indexer.Result) bool { return r.Key.Kind() != keys.KindPE })
+	hasSymbols := slices.ContainsFunc(slices.Concat(report.Published, report.AlreadyThere), func(r indexer.Result) bool {
+		return !slices.Contains([]keys.Kind{keys.KindPE, keys.KindELF, keys.KindMachO, keys.KindRuntimeHelper, keys.KindOther}, r.Key.Kind())
+	})
 	if !hasSymbols && len(report.Failed) == 0 {
 		x.tellNuGet("the package holds no symbols; push its .snupkg too. This server is no package feed.")
 	}
@@ -101,7 +103,7 @@ func (s *Server) receiveNuGet(x *exchange, r *http.Request) {
 		manifest, found := readManifest(file)
 		opts.Product, opts.Version = cmp.Or(opts.Product, strings.TrimSpace(manifest.ID)), cmp.Or(opts.Version, strings.TrimSpace(manifest.Version))
 		// NuGet pushes a package before its symbols, and stops if that is refused.
-		if !manifest.isForSymbols() && (found || manifest.inZip && mux.Vars(r)["kind"] == "package") {
+		if !manifest.isForSymbols() && !manifest.hasPDB && (found || manifest.inZip && mux.Vars(r)["kind"] == "package") {
 			return s.publishUpload(x, r, upload{file, "package.nupkg", true}, opts)
 		}
 		return s.publishUpload(x, r, upload{file, "package.snupkg", false}, opts)
@@ -116,7 +118,8 @@ type manifest struct {
 		Name string `xml:"name,attr"`
 	} `xml:"metadata>packageTypes>packageType"`
 
-	inZip bool // the package is a zip, with or without a manifest
+	inZip  bool // the package is a zip, with or without a manifest
+	hasPDB bool // by its name
 }
 
 func (m manifest) isForSymbols() bool {
@@ -135,6 +138,7 @@ func readManifest(file *spool.File) (m manifest, found bool) {
 		return m, false
 	}
 	m.inZip = true
+	m.hasPDB = slices.ContainsFunc(archive.File, func(f *zip.File) bool { return strings.HasSuffix(strings.ToLower(f.Name), ".pdb") })
 	for _, entry := range archive.File {
 		if strings.Contains(entry.Name, "/") || !strings.HasSuffix(strings.ToLower(entry.Name), ".nuspec") {
 			continue

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -245,20 +246,25 @@ func TestAbandonedPartsAreCleared(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := start(t, pipelines(t))
 			slow, abandoned := uuid.New(), uuid.New()
-			for _, id := range []uuid.UUID{slow, abandoned} {
-				check(t, s.catalog.StagePart(t.Context(), id, 0, strings.NewReader("a"), 1))
+			for offset := range int64(20) {
+				check(t, s.catalog.StagePart(t.Context(), slow, offset, strings.NewReader("a"), 1))
 			}
+			check(t, s.catalog.StagePart(t.Context(), abandoned, 0, strings.NewReader("a"), 1))
 			for _, part := range s.stored() {
 				check(t, os.Chtimes(filepath.Join(s.dir, part), time.Time{}, time.Now().Add(-25*time.Hour)))
 			}
-			check(t, s.catalog.StagePart(t.Context(), slow, 1, strings.NewReader("b"), 1))
+			check(t, s.catalog.StagePart(t.Context(), slow, 7, strings.NewReader("b"), 1))
 			problems := testenv.Must(s.catalog.Verify(t.Context(), store.VerifyOptions{})).Problems
 			if len(problems) != 1 || !strings.Contains(problems[0].Name, abandoned.String()) {
 				t.Errorf("verify found %+v", problems)
 			}
 			clearParts(s)
-			s.wantParts(2)
-			check(t, s.catalog.JoinParts(t.Context(), slow, 2, io.Discard))
+			s.wantParts(20)
+			check(t, s.catalog.JoinParts(t.Context(), slow, 20, io.Discard))
+			check(t, s.catalog.StagePart(t.Context(), slow, 19, strings.NewReader("long"), 4))
+			if err := s.catalog.JoinParts(t.Context(), slow, 20, io.Discard); !errors.Is(err, store.ErrInvalid) {
+				t.Errorf("parts past the size that was held to the limit gave %v", err)
+			}
 		})
 	}
 }

@@ -62,10 +62,11 @@ func TestASlowDownloadIsStreamedAndEndsOnlyIfItIsRight(t *testing.T) {
 			defer response.Body.Close()
 			first := make([]byte, 40_000)
 			testenv.Must(io.ReadFull(response.Body, first))
+			time.Sleep(100 * time.Millisecond) // for all that the server would send unchecked
 			finish()
 			rest, err := io.ReadAll(response.Body)
 			got := slices.Concat(first, rest)
-			if test.whole && (err != nil || !bytes.Equal(got, right)) || !test.whole && (err == nil || len(got) >= len(right)) {
+			if test.whole && (err != nil || !bytes.Equal(got, right)) || !test.whole && (err == nil || len(got) >= len(test.head)) {
 				t.Errorf("%d bytes, then %v", len(got), err)
 			}
 			if cache := response.Header.Get("Cache-Control"); cache != "no-store" {

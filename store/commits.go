@@ -2,7 +2,6 @@ package store
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +19,8 @@ import (
 
 // maxPerCommit bounds the publications of one commit that have sources.
 const maxPerCommit = 1000
+
+var errCommitFull = fmt.Errorf("its commit has %d publications with sources already", maxPerCommit)
 
 func commitName(commit string) string { return commitsPrefix + flatName(keys.Fold(commit)) }
 
@@ -42,6 +43,15 @@ func readCommitList(list io.Reader) (ids []uuid.UUID, err error) {
 	return ids, lines.Err()
 }
 
+func writeCommitList(out io.Writer, ids []uuid.UUID) error {
+	for _, id := range ids {
+		if _, err := fmt.Fprintln(out, id); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func publicationsOf(ctx context.Context, r Reader, commit string) ([]uuid.UUID, error) {
 	object, err := r.Open(ctx, commitName(commit))
 	if err != nil {
@@ -50,64 +60,6 @@ func publicationsOf(ctx context.Context, r Reader, commit string) ([]uuid.UUID, 
 	list := object.Content()
 	defer list.Close()
 	return readCommitList(list)
-}
-
-// FindCommitSource returns the key of the source file that a publication of a commit has
-// at a path below its source root. Both match in any letter case, and the path with either
-// slash. If publications differ, a pinned one answers, and else the one that came first.
-func FindCommitSource(ctx context.Context, r Reader, commit, path string) (keys.Key, error) {
-	ids, err := publicationsOf(ctx, r, commit)
-	if err == nil && len(ids) > 1 {
-		ids, err = pinnedFirst(ctx, r, ids)
-	}
-	if err != nil {
-		return keys.Key{}, err
-	}
-	path = cleanSourcePath(path)[1:]
-	var failure error
-	for _, id := range ids {
-		key, err := findInRecord(ctx, r, id, path)
-		if errors.Is(err, ErrDamagedRecord) {
-			failure = err // another may have the file
-		} else if !errors.Is(err, ErrNotFound) {
-			return key, err
-		}
-	}
-	return keys.Key{}, cmp.Or(failure, ErrNotFound)
-}
-
-func pinnedFirst(ctx context.Context, r Reader, ids []uuid.UUID) ([]uuid.UUID, error) {
-	var pinned, others []uuid.UUID
-	for _, id := range ids {
-		switch _, err := r.Stat(ctx, pinsPrefix+id.String()); {
-		case err == nil:
-			pinned = append(pinned, id)
-		case errors.Is(err, ErrNotFound):
-			others = append(others, id)
-		default:
-			return nil, err
-		}
-	}
-	return append(pinned, others...), nil
-}
-
-// findInRecord prefers the very spelling, since Util.h and util.h may both exist.
-func findInRecord(ctx context.Context, r Reader, id uuid.UUID, path string) (found keys.Key, err error) {
-	folded, exact := keys.Fold(path), false
-	_, err = ReadPublication(ctx, r, id, func(_ Publication, entry Entry) bool {
-		for candidate := range strings.Lines(entry.Source) {
-			candidate = strings.TrimSuffix(candidate, "\n")
-			exact = exact || candidate == path
-			if candidate == path || found.IsZero() && keys.Fold(candidate) == folded {
-				found = entry.Key
-			}
-		}
-		return !exact
-	})
-	if err == nil && found.IsZero() {
-		err = ErrNotFound
-	}
-	return found, err
 }
 
 // linkCommit adds a publication to the look-up for its commit. It reports whether that
@@ -127,19 +79,36 @@ func (c *Catalog) linkCommit(ctx context.Context, p Publication, dryRun bool) (l
 			})
 		}
 		if len(ids) >= maxPerCommit {
-			return false, fmt.Errorf("%w: the commit %.100q has %d publications with sources already", ErrInvalid, p.Commit, maxPerCommit)
+			return false, errCommitFull
 		}
-		for _, id := range append(ids, p.ID) {
-			if _, err := fmt.Fprintln(out, id); err != nil {
-				return false, err
-			}
-		}
-		return true, nil
+		return true, writeCommitList(out, append(ids, p.ID))
 	})
 	if err != nil || dryRun {
 		return lacking, err
 	}
 	return lacking, c.store.Sync(ctx, name)
+}
+
+// yieldPlace moves a publication to the end of its commit's look-up, if it is there. Paths that
+// a restricted client adds to an old record then come behind those that others have published since.
+func (c *Catalog) yieldPlace(ctx context.Context, record *sortedRecord) error {
+	if !c.isRestricted() || !record.hasPaths {
+		return nil
+	}
+	stored, _, err := readRecord(ctx, c.store, record.ID, nil)
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return c.rewrite(ctx, commitName(stored.Commit), streamedListBytes, func(out io.Writer, list io.Reader) (bool, error) {
+		ids, err := readCommitList(list)
+		at := slices.Index(ids, record.ID)
+		if err != nil || at < 0 || at == len(ids)-1 {
+			return false, err
+		}
+		return true, writeCommitList(out, append(slices.Delete(ids, at, at+1), record.ID))
+	})
 }
 
 // leftCommits returns the look-ups of the commits whose last publication a removal has

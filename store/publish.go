@@ -78,6 +78,9 @@ func (c *Catalog) publish(ctx context.Context, record *sortedRecord, lost func(k
 			return err
 		}
 	}
+	if err := c.yieldPlace(ctx, record); err != nil {
+		return err
+	}
 	if err := c.writeRecord(ctx, record); err != nil {
 		return err
 	}
@@ -96,7 +99,8 @@ func (c *Catalog) publish(ctx context.Context, record *sortedRecord, lost func(k
 		return err
 	}
 	if record.hasPaths && record.Commit != "" {
-		if _, err := c.linkCommit(ctx, record.Publication, false); err != nil {
+		// The symbols matter more than one more copy of the paths; add warns of those that do not answer.
+		if _, err := c.linkCommit(ctx, record.Publication, false); err != nil && !errors.Is(err, errCommitFull) {
 			return err
 		}
 	}

@@ -263,8 +263,12 @@ func (v *verifier) checkCommitLink(ctx context.Context, id uuid.UUID) error {
 		return nil
 	}
 	lacking, err := v.linkCommit(ctx, p, !v.Repair)
+	detail, full := fmt.Sprintf("Source Link cannot find the sources of publication %s", id), errors.Is(err, errCommitFull)
+	if full {
+		detail, err = detail+": "+err.Error(), nil
+	}
 	if lacking && err == nil {
-		v.report(Problem{ProblemLookup, commitName(p.Commit), fmt.Sprintf("Source Link cannot find the sources of publication %s", id), v.Repair})
+		v.report(Problem{ProblemLookup, commitName(p.Commit), detail, v.Repair && !full})
 	}
 	return err
 }

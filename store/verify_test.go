@@ -146,3 +146,14 @@ func TestNarrowRunsAndUnreadableFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestAFileThatChangesAfterItsProofIsNotAdopted(t *testing.T) {
+	f := newFixture(t)
+	check(t, f.put(key(oldKey), "proved", store.Condition{}))
+	result := testenv.Must(f.Verify(t.Context(), store.VerifyOptions{Repair: true, Adopt: func(_ context.Context, k keys.Key) error {
+		return f.put(k, "something else", store.Condition{})
+	}}))
+	if len(result.Problems) != 1 || result.Problems[0].Repaired {
+		t.Errorf("problems: %+v", result.Problems)
+	}
+}

@@ -59,8 +59,10 @@ func printFindings(findings *indexer.Findings, err error, verb string, verbose, 
 	if asJSON {
 		return errors.Join(printJSON(findings), err)
 	}
-	if verbose {
-		for _, f := range findings.Found {
+	for _, f := range findings.Found {
+		if f.Unchecked > 0 {
+			printLine(os.Stdout, "%s: %s, by a sample that left out %d source files", verb, describeFinding(f), f.Unchecked)
+		} else if verbose {
 			printLine(os.Stdout, "%s: %s", verb, describeFinding(f))
 		}
 	}

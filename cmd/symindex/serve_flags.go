@@ -147,9 +147,11 @@ func (f *serveFlags) resolveUpstreams(cmd *cobra.Command) error {
 }
 
 func (f *serveFlags) openUpstream(cmd *cobra.Command, address string) (server *upstream.Server, err error) {
-	at := locationOf(cmd)
+	own, at := locationOf(cmd), locationOf(cmd)
 	at.address = address
 	switch {
+	case at.dir() != "" && own.dir() != "" && isWithin(own.dir(), at.dir()):
+		return nil, usagef("the store %s would be inside the upstream %s, which is only read: choose another with --store", own.dir(), at.dir())
 	case at.scheme() == "s3":
 		bucket, err := at.bucket(cmd.Context(), toRead)
 		if err != nil {
@@ -158,7 +160,7 @@ func (f *serveFlags) openUpstream(cmd *cobra.Command, address string) (server *u
 		return indexer.BucketUpstream(address, bucket, f.upstreamTimeout), nil
 	case at.dir() != "" && !mistypedURL.MatchString(address):
 		server, err = indexer.FolderUpstream(address, f.upstreamTimeout)
-		if err != nil && strings.Contains(address, "@") { // it may be a URL with a password, and without a scheme
+		if err != nil && strings.ContainsAny(address, "@?") { // it may be a URL with a secret, and without a scheme
 			err = errors.New("there is no such folder")
 		}
 	default:
@@ -168,6 +170,13 @@ func (f *serveFlags) openUpstream(cmd *cobra.Command, address string) (server *u
 		return nil, usagef("--upstream takes an http(s):// URL, a folder or s3://bucket/prefix: %w", err)
 	}
 	return server, nil
+}
+
+func isWithin(path, dir string) bool {
+	path, pathErr := filepath.Abs(path)
+	dir, dirErr := filepath.Abs(dir)
+	below, err := filepath.Rel(dir, path)
+	return errors.Join(pathErr, dirErr, err) == nil && filepath.IsLocal(below)
 }
 
 func (f *serveFlags) tlsConfig() (*tls.Config, error) {

@@ -32,11 +32,15 @@ type Proposal struct {
 	OnConflict      string  `json:"onConflict,omitempty"`
 	OnImageConflict string  `json:"onImageConflict,omitempty"`
 	Offers          []Offer `json:"offers,omitempty"`
+
+	// These come alone, once a publication is recorded: its commit, and source files with their paths.
+	Commit   string         `json:"commit,omitempty"`
+	Recorded []store.Source `json:"recorded,omitempty"`
 }
 
 // Validate checks a proposal that someone else has sent.
 func (p Proposal) Validate() error {
-	items := len(p.Publications) + len(p.Offers)
+	items := len(p.Publications) + len(p.Offers) + len(p.Recorded)
 	for _, offer := range p.Offers {
 		if offer.Key.IsZero() || offer.SHA256.IsZero() {
 			return errors.New("each offer needs a key and a SHA-256")
@@ -75,6 +79,9 @@ type Answer struct {
 
 	Refused []Objection `json:"refused,omitempty"`
 	Unclear []keys.Key  `json:"unclear,omitempty"` // offer these again, with profile and sources
+
+	// Shadowed are the recorded source files that their paths do not lead to.
+	Shadowed []store.Source `json:"shadowed,omitempty"`
 }
 
 // An Objection is the refusal of one offer.

@@ -25,7 +25,10 @@ func Split(rest string) (commit, path string) {
 }
 
 // A Target is a URL on a symindex server.
-type Target struct{ Host, Commit, Path string }
+type Target struct {
+	Server       string // the host, and the path before the [Route]
+	Commit, Path string
+}
 
 // TargetOf returns false for a URL that does not have the [Route].
 func TargetOf(address string) (Target, bool) {
@@ -33,9 +36,9 @@ func TargetOf(address string) (Target, bool) {
 	if err != nil {
 		return Target{}, false
 	}
-	_, rest, found := strings.Cut(u.Path, Route)
+	prefix, rest, found := strings.Cut(u.Path, Route)
 	commit, path := Split(rest)
-	return Target{u.Host, commit, path}, found && commit != "" && path != ""
+	return Target{u.Host + prefix, commit, path}, found && commit != "" && path != ""
 }
 
 // A Map leads from the paths in a PDB to URLs. Its most specific rule comes first.

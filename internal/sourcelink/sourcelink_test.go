@@ -33,7 +33,7 @@ func TestInvalidMaps(t *testing.T) {
 func survivesTheURL(t *testing.T, path string) {
 	m := testenv.Must(Parse([]byte(`{"documents": {"/r/*": "https://host/prefix/api/v1/source/abc/*"}}`)))
 	got, ok := TargetOf(m.URL("/r/" + path))
-	if want := (Target{"host", "abc", strings.ReplaceAll(path, `\`, "/")}); got != want || ok != (path != "") {
+	if want := (Target{"host/prefix", "abc", strings.ReplaceAll(path, `\`, "/")}); got != want || ok != (path != "") {
 		t.Errorf("%q gives %+v", path, got)
 	}
 }

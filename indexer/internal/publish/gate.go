@@ -37,6 +37,10 @@ func (t storeTarget) checkVerdicts(ctx context.Context, all []keys.Key, verdicts
 
 // Permit implements [permit.Gate].
 func (t storeTarget) Permit(ctx context.Context, proposal permit.Proposal) (permit.Answer, error) {
+	if len(proposal.Recorded) > 0 {
+		shadowed, err := store.ShadowedSources(ctx, t.Store(), proposal.Commit, proposal.Recorded)
+		return permit.Answer{Shadowed: shadowed}, err
+	}
 	client, limited := t.Client()
 	if !limited {
 		return permit.Answer{}, nil

@@ -69,6 +69,9 @@ func Build(ctx context.Context, build *scan.Build, target Target, opts Options) 
 	if !opts.DryRun {
 		drafts[len(drafts)-1].Incomplete = ctx.Err() != nil || len(build.Failed)+len(planned.failed) > 0 || stored.anyFailed()
 		recorded, err = record(ctx, drafts, stored, sender)
+		if gate, ok := target.(permit.Gate); ok && err == nil && ctx.Err() == nil {
+			planned.warnings = append(planned.warnings, sourceLinkWarnings(ctx, gate, build, drafts[len(drafts)-1], stored)...)
+		}
 	}
 	report := newReport(build, planned, stored, recorded)
 

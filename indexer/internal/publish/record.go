@@ -9,7 +9,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -90,19 +89,6 @@ func draftsOf(build *scan.Build, own store.Publication) []draft {
 	return all
 }
 
-// sourcePathsOf returns none without a commit, which is how they are asked for.
-func sourcePathsOf(build *scan.Build, own store.Publication) map[string][]string {
-	paths := map[string][]string{}
-	for _, f := range build.Files {
-		for _, below := range f.BelowRoot {
-			if own.Commit != "" && len(f.Keys) > 0 && !strings.Contains(below, "\n") {
-				paths[f.Keys[0].Path()] = append(paths[f.Keys[0].Path()], below)
-			}
-		}
-	}
-	return paths
-}
-
 // record writes the drafts that have any stored key, and returns them. Files that
 // a removal has taken meanwhile go through the sender again.
 func record(ctx context.Context, drafts []draft, stored *results, sender *sender) ([]store.Publication, error) {
@@ -172,7 +158,7 @@ func (d draft) record(stored *results) store.Record {
 		if !ok {
 			continue
 		}
-		o.Source = strings.Join(slices.Compact(slices.Sorted(slices.Values(d.sourcePaths[path]))), "\n")
+		o.Source = sourceField(d.sourcePaths[path])
 		record.Files = append(record.Files, o.Entry)
 		// Sources that were found for other symbols may not fit the stored ones.
 		if holder, ok := stored.holder(o); ok {

@@ -76,7 +76,7 @@ func (c checker) check(ctx context.Context, owner *scan.File, need identify.Need
 			return
 		}
 	}
-	finding.Quality = found.quality
+	finding.Quality, finding.Unchecked = found.quality, found.unchecked
 	for _, warning := range found.warnings {
 		c.noteWarning(owner, need, warning)
 	}

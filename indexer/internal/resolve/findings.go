@@ -24,6 +24,9 @@ type Finding struct {
 	Quality Quality  `json:"quality,omitempty"` // of symbols, from Check
 	Reason  string   `json:"reason,omitempty"`
 	Saved   string   `json:"saved,omitempty"` // where Fetch put it
+
+	// Unchecked is how many of the source files in a Source Link map were not looked at.
+	Unchecked int `json:"unchecked,omitempty"`
 }
 
 // Findings is the result of [Check] or [Fetch].

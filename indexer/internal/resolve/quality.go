@@ -52,6 +52,7 @@ type appraisal struct {
 	advice      string // how to reach the next quality
 	supplements []identify.Need
 	warnings    []string
+	unchecked   int // source files
 }
 
 func appraisalOf(grade identify.Grade) appraisal {

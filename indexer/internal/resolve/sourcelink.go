@@ -35,6 +35,7 @@ func (c checker) followSourceLink(ctx context.Context, a *appraisal, key keys.Ke
 		return err
 	}
 	var absent []string
+	a.unchecked = max(0, len(linked)-maxSourceLookups)
 	linked = sample(linked)
 	for _, source := range linked {
 		switch same, err := c.hasSameSource(ctx, key, source); {
@@ -57,8 +58,9 @@ func (c checker) followSourceLink(ctx context.Context, a *appraisal, key keys.Ke
 		a.warnings = append(a.warnings, fmt.Sprintf("%d of %d source files that its Source Link map asks for are missing, such as %s", len(absent), len(linked), absent[0]))
 	}
 	if server, ok := c.origin.(*upstream.Server); ok {
-		if asked, err := url.Parse(server.String()); err == nil && !strings.EqualFold(asked.Host, linked[0].target.Host) {
-			a.warnings = append(a.warnings, fmt.Sprintf("its Source Link map names the host %s, but %s was asked; they must have one store", linked[0].target.Host, asked.Host))
+		_, asked, _ := strings.Cut(strings.TrimRight(server.String(), "/"), "://")
+		if named := linked[0].target.Server; !strings.EqualFold(asked, named) {
+			a.warnings = append(a.warnings, fmt.Sprintf("its Source Link map names the server %s, but %s was asked; they must have one store", named, asked))
 		}
 	}
 	return nil

@@ -71,7 +71,7 @@ func (s *scanner) addNeighbourKeys(f *File) (skip string, err error) {
 	if !keys.IsRuntimeHelper(f.Name) || !slices.ContainsFunc(f.Keys, identify.IsImageKey) {
 		return "", nil
 	}
-	for _, name := range []string{"coreclr.dll", "CoreCLR.dll", "clr.dll", "CLR.dll", "libcoreclr.so", "libcoreclr.dylib"} {
+	for _, name := range []string{"coreclr.dll", "CoreCLR.dll", "CORECLR.DLL", "clr.dll", "Clr.dll", "CLR.dll", "CLR.DLL", "libcoreclr.so", "libcoreclr.dylib"} {
 		runtime := f.Neighbours.Find(name)
 		if runtime == nil {
 			continue

@@ -9,8 +9,10 @@ import (
 	"iter"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/internal/lru"
@@ -63,7 +65,7 @@ func (l *Lookup) get(ctx context.Context, key keys.Key) (*upstream.Response, err
 		file := path.Join(tier, key.Path())
 		response, err := l.openEitherForm(ctx, tree, file)
 		if errors.Is(err, store.ErrNotFound) {
-			response, err = l.follow(ctx, tree, path.Dir(file))
+			response, err = l.follow(ctx, tree, path.Dir(file), key)
 		}
 		if errors.Is(err, upstream.ErrUnsure) {
 			miss = err
@@ -91,7 +93,7 @@ func (l *Lookup) openEitherForm(ctx context.Context, in root, file string) (*ups
 }
 
 // follow opens what the file.ptr in a folder points to.
-func (l *Lookup) follow(ctx context.Context, tree root, folder string) (*upstream.Response, error) {
+func (l *Lookup) follow(ctx context.Context, tree root, folder string, key keys.Key) (*upstream.Response, error) {
 	pointer, _, err := l.openFirst(ctx, tree, folder, []string{pointerFile})
 	if err != nil {
 		return nil, err
@@ -104,6 +106,10 @@ func (l *Lookup) follow(ctx context.Context, tree root, folder string) (*upstrea
 	target, err := pointerTarget(text)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %s: %w", upstream.ErrUnsure, folder, err)
+	}
+	// A helper's bytes do not give its key, so its pointer could publish any program on this machine.
+	if name := path.Base(target); keys.IsRuntimeHelper(key.File()) && !keys.IsRuntimeHelper(name) && !slices.Contains(compressedNames(keys.Fold(key.File())), keys.Fold(name)) {
+		return nil, fmt.Errorf("%w: %s: its pointer names %q, which is no runtime helper", upstream.ErrUnsure, folder, name)
 	}
 	in, file := tree, path.Join(folder, target)
 	native := filepath.FromSlash(target)
@@ -183,8 +189,14 @@ func IsTreeListing(objects iter.Seq2[store.Info, error]) (bool, error) {
 			return true, nil
 		}
 		// A tree that was copied without those has files that a store would never serve.
-		if key, err := keys.Parse(object.Name); err == nil && identify.IsHexID(key.ID()) && len(key.ID()) > 8 &&
-			(key.IsProbe() || key.Kind() != keys.KindOther && folded != object.Name) {
+		name := object.Name
+		tier, below, _ := strings.Cut(name, "/")
+		inTier := utf8.RuneCountInString(tier) == 2 && strings.Count(below, "/") == 2 && strings.HasPrefix(keys.Fold(below), keys.Fold(tier))
+		if inTier {
+			name = below
+		}
+		if key, err := keys.Parse(name); err == nil && identify.IsHexID(key.ID()) && len(key.ID()) > 8 &&
+			(key.IsProbe() || key.Kind() != keys.KindOther && (inTier || folded != object.Name)) {
 			return true, nil
 		}
 	}
