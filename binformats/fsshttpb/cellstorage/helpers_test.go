@@ -43,7 +43,9 @@ const (
 // has one object. Every id is new, and every serial number is null.
 type document []dataElement
 
-func newDocument(text string) document {
+func newDocument(text string) document { return documentWithIDs(text, newID) }
+
+func documentWithIDs(text string, newID func() exGUID) document {
 	manifest, cell, revision, revisionManifest, group := newID(), newID(), newID(), newID(), newID()
 	return document{
 		{ID: newID(), Type: fsshttpb.ElementStorageIndex, StorageIndex: &fsshttpb.StorageIndex{

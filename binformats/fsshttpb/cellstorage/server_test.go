@@ -150,7 +150,13 @@ func TestConcurrentWriters(t *testing.T) {
 // Whatever a request holds, the response is valid, a refusal changes nothing, and
 // the file still resolves.
 func FuzzHandle(f *testing.F) {
-	stored, d := newDocument("stored"), newDocument("new")
+	// The fuzzer's processes must agree on the ids, or no input could name what is stored.
+	var count uint32
+	nextID := func() exGUID {
+		count++
+		return id(count)
+	}
+	stored, d := documentWithIDs("stored", nextID), documentWithIDs("new", nextID)
 	fragments := fragmentsOf(f, d[atGroup], 30)
 	for _, r := range []*fsshttpb.Request{
 		d.put(putChanges{ExpectedStorageIndex: stored[atIndex].ID, AdditionalFlags: &fsshttpb.AdditionalFlags{RequireMappingsRooted: true}}, stored...),

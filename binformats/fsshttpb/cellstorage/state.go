@@ -77,15 +77,14 @@ func (s *state) successor(x index, offered elementSet) (next *state, added []*el
 // finish adds the storage index element, and sums up the cost.
 func (s *state) finish(indexID fsshttpb.ExtendedGUID) failure {
 	x := s.index.dataElement()
-	x.ID = indexID
-	e, fail := newElement(x)
-	if fail == nil {
-		e, fail = e.numbered(s.nextSerial())
+	x.ID, x.Serial = indexID, s.nextSerial()
+	encoded, err := fsshttpb.Marshal(&x)
+	if err != nil {
+		return cellError(fsshttpb.CellStorageFailure, "the storage index: %v", err)
 	}
-	if fail != nil {
-		return fail
-	}
-	s.index, s.ordered, s.cost = e.index, append(s.ordered, e), partitionCost
+	x.StorageIndex = nil
+	s.ordered = append(s.ordered, &element{encoded: encoded, outline: x, cost: elementCost + int64(cap(encoded))})
+	s.cost = partitionCost + s.index.cost()
 	for _, e := range s.ordered {
 		s.cost += e.cost
 	}
