@@ -120,6 +120,7 @@ func TestEveryRouteAndMethodForEachKindOfClient(t *testing.T) {
 		{"GET", "/", "read", nil, 200},
 		{"GET", "/status.css", "read", nil, 200},
 		{"GET", "/api/v1/status", "read", nil, 200},
+		{"GET", "/metadata?key=file&value=hello", "read", nil, 200},
 		{"GET", "/index2.txt", "read", nil, 404},
 		{"POST", "/api/v1/lookup", "publish", fixed([]byte(`{"keys":[]}`)), 200},
 		{"POST", "/api/v1/permit", "record", fixed([]byte(`{"publications":[{"product":"editor"}]}`)), 200},

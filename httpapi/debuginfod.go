@@ -1,9 +1,11 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -80,7 +82,7 @@ func (s *Server) serveDebuginfod(x *exchange, r *http.Request) {
 		l.keys, l.request.AnyName = b.images(), true
 		l.serve = func(like keys.Key) error { return s.withImage(r.Context(), like, serveKey) }
 	case what == "source" && argument != "":
-		l.request.Source = "/" + argument
+		l.request.Source, x.source = "/"+argument, "/"+argument
 		l.serve = func(symbols keys.Key) error { return s.serveSource(x, r, symbols, argument) }
 		l.serveKept = func(asked, kept keys.Key) error { return s.serveSourceKey(x, r, asked, kept) }
 	case what == "section" && argument != "":
@@ -115,6 +117,32 @@ func (s *Server) resolve(x *exchange, r *http.Request, l lookup) error {
 		}
 	}
 	return store.ErrNotFound
+}
+
+// nameFile sets the headers that give a file's own name. Without its look-up, the key's name will do.
+func (s *Server) nameFile(x *exchange, r *http.Request, key keys.Key) {
+	file, archive, err := store.FindName(r.Context(), s.opts.Cache, key)
+	if err != nil {
+		file, archive = cmp.Or(x.source, key.File()), ""
+	}
+	// Older elfutils matches these names in upper case only.
+	x.Header()["X-DEBUGINFOD-FILE"] = []string{headerPath(status.DebuginfodPath(file, archive))}
+	if archive != "" {
+		x.Header()["X-DEBUGINFOD-ARCHIVE"] = []string{headerPath(archive)}
+	}
+}
+
+// headerPath escapes only what a header cannot hold, since clients show the path as it comes.
+func headerPath(path string) string {
+	var text strings.Builder
+	for _, b := range []byte(path) {
+		if b < ' ' || b > '~' || b == '%' {
+			fmt.Fprintf(&text, "%%%02X", b)
+		} else {
+			text.WriteByte(b)
+		}
+	}
+	return text.String()
 }
 
 func (s *Server) withImage(ctx context.Context, like keys.Key, serve func(keys.Key) error) error {
@@ -175,7 +203,7 @@ func (s *Server) serveSection(x *exchange, r *http.Request, b build, name string
 		object, err := indexer.OpenSection(r.Context(), s.opts.Cache, key, name)
 		if err == nil {
 			s.noteUse(key)
-			send(x, r, object, key)
+			s.send(x, r, object, key)
 		}
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/symindex/symindex/httpapi/internal/listener"
-	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/upstream"
@@ -25,8 +24,17 @@ var (
 	noSniff      = []string{"nosniff"}
 	gzipEncoding = []string{"gzip"}
 	varyAccept   = []string{"Accept"}
+	varyEncoding = []string{"Accept-Encoding"}
 	pdzType      = []string{upstream.PDZType}
 )
+
+// vary adds to the Vary header.
+func vary(header http.Header, by []string) {
+	if before := header["Vary"]; before != nil {
+		by = []string{strings.Join(slices.Concat(before, by), ", ")}
+	}
+	header["Vary"] = by
+}
 
 // serveKey answers with a stored file. After an error nothing has been sent.
 func (s *Server) serveKey(x *exchange, r *http.Request, key keys.Key) (err error) {
@@ -42,7 +50,7 @@ func (s *Server) serveKey(x *exchange, r *http.Request, key keys.Key) (err error
 		case err != nil:
 			return err
 		case r.Method == http.MethodHead || tooLarge(x, r, info):
-			send(x, r, &store.Object{Info: info, Body: unread{io.NewSectionReader(nil, 0, info.StoredSize)}}, key)
+			s.send(x, r, &store.Object{Info: info, Body: unread{io.NewSectionReader(nil, 0, info.StoredSize)}}, key)
 			return nil
 		case info.StoredSize >= s.opts.RedirectAbove && (!info.Gzip || wantsGzip(r)):
 			location, err := s.presigner.Presign(ctx, name, presignedFor)
@@ -56,7 +64,7 @@ func (s *Server) serveKey(x *exchange, r *http.Request, key keys.Key) (err error
 	}
 	object, err := s.opts.Cache.Open(ctx, name)
 	if err == nil {
-		send(x, r, object, key)
+		s.send(x, r, object, key)
 	}
 	return err
 }
@@ -97,7 +105,7 @@ func offers(values []string, names ...string) bool {
 
 // send writes an object and closes it. A body that fails midway falls short of
 // its Content-Length, so the client sees that it was cut.
-func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
+func (s *Server) send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 	defer object.Body.Close()
 	if tooLarge(x, r, object.Info) {
 		x.refuse(http.StatusNotAcceptable, "the file is larger than X-DEBUGINFOD-MAXSIZE")
@@ -106,7 +114,7 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 	header := x.Header()
 	body, size, etag := object.Body, object.Size, object.Version
 	if object.Gzip {
-		header.Set("Vary", strings.Join(append(slices.Clip(header["Vary"]), "Accept-Encoding"), ", "))
+		vary(header, varyEncoding)
 		if wantsGzip(r) {
 			header["Content-Encoding"] = gzipEncoding
 			size, etag = object.StoredSize, etag+"-gzip"
@@ -124,9 +132,8 @@ func send(x *exchange, r *http.Request, object *store.Object, key keys.Key) {
 		header["Etag"] = values[1:]
 	}
 	if x.protocol == protocolDebuginfod {
-		// Older elfutils matches these names in upper case only.
 		header["X-DEBUGINFOD-SIZE"] = []string{strconv.FormatInt(object.Size, 10)}
-		header["X-DEBUGINFOD-FILE"] = []string{httpclient.EscapePath(key.File())}
+		s.nameFile(x, r, key)
 	}
 
 	modified := object.ModTime

@@ -127,7 +127,7 @@ func TestDebuginfodRequests(t *testing.T) {
 		size := len(fixture("build/linux/hello"))
 		s.wantStatus(s.get(hello+"/executable", "X-DEBUGINFOD-MAXSIZE", strconv.Itoa(size-1)), http.StatusNotAcceptable)
 		r := s.get(hello+"/executable", "X-DEBUGINFOD-MAXSIZE", strconv.Itoa(size))
-		if r.Header.Get("X-DEBUGINFOD-SIZE") != strconv.Itoa(size) || r.Header.Get("X-DEBUGINFOD-FILE") != "hello" {
+		if r.Header.Get("X-DEBUGINFOD-SIZE") != strconv.Itoa(size) || r.Header.Get("X-DEBUGINFOD-FILE") != "linux/hello" {
 			t.Errorf("headers: %v", r.Header)
 		}
 	}

@@ -28,6 +28,8 @@ type exchange struct {
 
 	publisher *rights.Client // the client, on the routes that publish
 
+	source string // the path of a source file, as debuginfod's client has asked for it
+
 	cutShort    bool // the response must not end as a whole one does
 	toNuGet     bool // the client shows no body, but only X-NuGet-Warning
 	bodyPending bool // the request has a body that was not read to its end

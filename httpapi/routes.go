@@ -44,6 +44,7 @@ func (s *Server) routes() *mux.Router {
 	handle(get("/"), protocolPage, rights.Read, plain(s.page.ServeHTML))
 	handle(get("/status.css"), protocolPage, rights.Read, plain(s.page.ServeStyle))
 	handle(get("/api/v1/status"), protocolPage, rights.Read, plain(s.page.ServeJSON))
+	handle(get("/metadata"), protocolPage, rights.Read, plain(s.page.ServeMetadata))
 
 	handle(router.Path(wire.LookupPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.serveLookup)
 	handle(router.Path(wire.PermitPath).Methods(http.MethodPost), protocolUpload, rights.Publish, s.servePermit)

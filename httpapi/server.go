@@ -48,6 +48,9 @@ type Options struct {
 	WriteTokens []string
 	AccessFile  string
 
+	// CORS has the origins whose pages may read from this server, or "*"; see [ParseOrigin].
+	CORS []string
+
 	MaxUpload int64 // bytes in one upload; 16 GiB if zero
 
 	// Trash is how long a file that an upload replaces is kept; see [store.Catalog.SetTrash].
@@ -139,7 +142,8 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	}
 	s.requestLog = newRequestLog(opts.RequestLog, opts.RequestLogJSON)
 	s.metrics = newMetrics(opts.Cache)
-	s.page = status.New(catalog, opts.Cache.Stats, s.baseURL, guard.IsProtected, opts.Logger)
+	_, remote := opts.Store.(store.Presigner)
+	s.page = status.New(catalog, remote, opts.Cache.Stats, s.baseURL, guard.IsProtected, opts.Logger)
 	s.router = s.routes()
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.lifetime, s.staging.begun = ctx, make(chan struct{})
@@ -204,6 +208,9 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) route(x *exchange, r *http.Request) {
+	if len(s.opts.CORS) > 0 && s.allowOrigin(x, r) {
+		return
+	}
 	path, ok := s.localPath(r.URL.Path)
 	if !ok {
 		notFound(x)

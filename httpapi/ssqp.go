@@ -45,7 +45,7 @@ func (s *Server) serveSSQP(x *exchange, r *http.Request) {
 	request := upstream.Request{Key: key}
 	err := store.ErrNotFound
 	if key.Kind() == keys.KindPDB {
-		x.Header()["Vary"] = varyAccept
+		vary(x.Header(), varyAccept)
 		request.AcceptPDZ = offers(r.Header["Accept"], upstream.PDZType)
 	}
 	if request.AcceptPDZ {

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/symindex/symindex/indexer"
-	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/upstream"
@@ -90,7 +89,7 @@ func sendStream(x *exchange, stream *indexer.MirrorStream, request upstream.Requ
 	}
 	if x.protocol == protocolDebuginfod {
 		header["X-DEBUGINFOD-SIZE"] = header["Content-Length"]
-		header["X-DEBUGINFOD-FILE"] = []string{httpclient.EscapePath(cmp.Or(stream.Name, request.Key.File()))}
+		header["X-DEBUGINFOD-FILE"] = []string{headerPath(cmp.Or(stream.Name, request.Key.File()))}
 	}
 	x.WriteHeader(http.StatusOK)
 	to := flushing{x}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/symindex/symindex/indexer/internal/content"
 	"github.com/symindex/symindex/indexer/internal/resolve"
+	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
 
@@ -41,10 +42,13 @@ func ParseQuality(text string) (Quality, error) { return resolve.ParseQuality(te
 
 // Fetch downloads what a debugger needs for the binaries and dumps of a build,
 // and checks each file against its key. In the folder a file is at its key,
-// for WinDbg; ELF files are also under .build-id and sysroot, for gdb.
+// for WinDbg, and also where gdb, lldb and minidump_stackwalk look for its kind.
 func Fetch(ctx context.Context, build *Build, origin Origin, opts FetchOptions) (*Findings, error) {
 	return resolve.Fetch(ctx, build.internal(), origin, opts)
 }
+
+// NeededKeys returns the keys that a debugger asks for, given the binaries and dumps of a build.
+func NeededKeys(build *Build) ([]keys.Key, error) { return resolve.NeededKeys(build.internal()) }
 
 // FetchOptions says what [Fetch] brings besides the needs of a build, and where
 // to. Its fields are:
@@ -52,6 +56,8 @@ func Fetch(ctx context.Context, build *Build, origin Origin, opts FetchOptions) 
 //	Keys    []keys.Key
 //	Exclude []string // globs of modules in dumps to leave out
 //	Out     string   // the folder
+//	Sources bool     // also bring the source files that the symbols name
+//	Names   map[string]string // by the path of some Keys, the name that a .dSYM is called after
 type FetchOptions = resolve.FetchOptions
 
 // Findings is the result of [Check] or [Fetch]. Its fields are:
@@ -70,6 +76,8 @@ type Findings = resolve.Findings
 //	Quality Quality `json:"quality,omitempty"` // of symbols, from Check
 //	Reason string   `json:"reason,omitempty"`
 //	Saved  string   `json:"saved,omitempty"` // where Fetch put it
+//	Bundle string   `json:"bundle,omitempty"` // the .dSYM that Fetch made of it
+//	Unchecked int   `json:"unchecked,omitempty"` // source files that Check did not look at
 type Finding = resolve.Finding
 
 // An Origin is somewhere files come from: an upstream.Server, or a store. It is

@@ -11,12 +11,16 @@ import (
 	"github.com/symindex/symindex/keys"
 )
 
-// objectsOf returns a key's file and, for symbols, their source list.
+// objectsOf returns a key's file, and the look-ups that go with it.
 func objectsOf(key keys.Key) []string {
+	names := []string{key.Path()}
 	if hasSourceList(key) {
-		return []string{key.Path(), sourcesPrefix + key.ID()}
+		names = append(names, sourcesPrefix+key.ID())
 	}
-	return []string{key.Path()}
+	if hasOwnName(key) {
+		names = append(names, ownNameOf(key))
+	}
+	return names
 }
 
 // discard moves the files that nothing names to the trash.

@@ -25,6 +25,7 @@ const (
 	publicationsPrefix = metaPrefix + "publications/"
 	pinsPrefix         = metaPrefix + "pins/"
 	imagesPrefix       = metaPrefix + "images/"
+	namesPrefix        = metaPrefix + "names/"
 	sourcesPrefix      = metaPrefix + "sources/"
 	entriesPrefix      = metaPrefix + "source-entries/"
 	commitsPrefix      = metaPrefix + "commits/"

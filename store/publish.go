@@ -98,6 +98,9 @@ func (c *Catalog) publish(ctx context.Context, record *sortedRecord, lost func(k
 	if err := c.linkImages(ctx, record); err != nil {
 		return err
 	}
+	if err := c.writeOwnNames(ctx, record); err != nil {
+		return err
+	}
 	if record.hasPaths && record.Commit != "" {
 		// The symbols matter more than one more copy of the paths; add warns of those that do not answer.
 		if _, err := c.linkCommit(ctx, record.Publication, false); err != nil && !errors.Is(err, errCommitFull) {

@@ -43,6 +43,14 @@ type Entry struct {
 	Size   int64    `json:"size"`
 	SHA256 Digest   `json:"sha256"`
 
+	// File is where the publisher had the file: its slash-separated path below the argument
+	// of add that led to it or, if Archive is such a path, its path in that archive.
+	File    string `json:"file,omitempty"`
+	Archive string `json:"archive,omitempty"`
+
+	// BuildID is an ELF build id in hexadecimal, if it is shorter than the key has it.
+	BuildID string `json:"buildId,omitempty"`
+
 	// Source is, for a source file of a publication with a commit, its path below the
 	// source root. Equal files with one name share an entry, with a line for each path.
 	Source string `json:"source,omitempty"`

@@ -69,6 +69,13 @@ type Usage struct {
 
 // Usage returns that of each product among some publications, the largest first.
 func (c *Catalog) Usage(ctx context.Context, publications []Publication) ([]Usage, error) {
+	return UsageOf(publications, func(its []Publication, each func(Entry)) error {
+		return c.eachEntry(ctx, its, func(_ Publication, entry Entry) { each(entry) })
+	})
+}
+
+// UsageOf is [Catalog.Usage] for publications whose entries come from read.
+func UsageOf(publications []Publication, read func(of []Publication, each func(Entry)) error) ([]Usage, error) {
 	byProduct := map[string][]Publication{}
 	for _, p := range publications {
 		byProduct[p.Product] = append(byProduct[p.Product], p)
@@ -76,7 +83,7 @@ func (c *Catalog) Usage(ctx context.Context, publications []Publication) ([]Usag
 	all := []Usage{}
 	for product, its := range byProduct {
 		usage, counted := Usage{Product: product, Publications: len(its)}, map[Digest]bool{}
-		err := c.eachEntry(ctx, its, func(_ Publication, entry Entry) {
+		err := read(its, func(entry Entry) {
 			if !counted[entry.SHA256] {
 				counted[entry.SHA256] = true
 				usage.Bytes += entry.Size

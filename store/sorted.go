@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
@@ -47,8 +48,10 @@ type mention struct {
 // keyBytes is the memory of a key's two spellings, with room for the fields beside it.
 func keyBytes(key keys.Key) int { return 2*len(key.Path()) + 128 }
 
-func entryBytes(e Entry) int { return keyBytes(e.Key) + len(e.Source) }
-func byPath(a, b Entry) int  { return strings.Compare(a.Key.Path(), b.Key.Path()) }
+func entryBytes(e Entry) int {
+	return keyBytes(e.Key) + len(e.Source) + len(e.File) + len(e.Archive) + len(e.BuildID)
+}
+func byPath(a, b Entry) int { return strings.Compare(a.Key.Path(), b.Key.Path()) }
 
 func newSourceSorter(memory int) *extsort.Sorter[listedSource] {
 	return extsort.New(memory,
@@ -99,6 +102,12 @@ func (r *sortedRecord) addFile(entry Entry) error {
 	}
 	if entry.Source != "" && entry.Key.Kind() != keys.KindSHA1 {
 		return fmt.Errorf("%w: %s has a source path, but no SHA1 key", ErrInvalid, entry.Key)
+	}
+	if max(len(entry.File), len(entry.Archive)) > maxLabel {
+		return fmt.Errorf("%w: the file and archive of %s are limited to %d bytes each", ErrInvalid, entry.Key, maxLabel)
+	}
+	if padded := hex.EncodeToString(entry.Key.BuildID()); entry.BuildID != "" && (!strings.HasPrefix(padded, entry.BuildID) || strings.Trim(padded[len(entry.BuildID):], "0") != "") {
+		return fmt.Errorf("%w: %.100q is not the build id of %s", ErrInvalid, entry.BuildID, entry.Key)
 	}
 	r.count++
 	r.hasPaths = r.hasPaths || entry.Source != ""

@@ -31,7 +31,7 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return usagef("--require: %w", err)
 		}
-		origin, err := locationOf(cmd).origin(cmd.Context())
+		origin, _, err := locationOf(cmd).origin(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/symindex/symindex/indexer"
+	"github.com/symindex/symindex/internal/buildid"
 	"github.com/symindex/symindex/keys"
 )
 
@@ -18,13 +20,15 @@ func fetchCommand() *cobra.Command {
 		opts indexer.FetchOptions
 	)
 	cmd := &cobra.Command{
-		Use:     "fetch FILE|KEY... --out DIR",
-		Short:   "Download what a debugger needs for a binary, a minidump or a core",
-		Example: "  symindex fetch crash.dmp --store https://symbols.example.com --out ./crash-symbols",
-		Args:    atLeastOne("file or key"),
+		Use:   "fetch FILE|KEY|ID... --out DIR",
+		Short: "Download what a debugger needs for a binary, a minidump, a core or a build id",
+		Example: "  symindex fetch crash.dmp --store https://symbols.example.com --out ./crash-symbols\n" +
+			"  symindex fetch 180a373d6afbabf0eb1f09be1bc45bd796a71085 --sources --out ./app-symbols",
+		Args: atLeastOne("file, key or id"),
 	}
 	scan.addExclude(cmd)
 	cmd.Flags().StringVar(&opts.Out, "out", "", "the folder to download to")
+	cmd.Flags().BoolVar(&opts.Sources, "sources", false, "also download the source files that the symbols name")
 	asJSON, strict := jsonFlag(cmd), strictFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if opts.Out == "" {
@@ -33,18 +37,14 @@ func fetchCommand() *cobra.Command {
 		if err := scan.validate(); err != nil {
 			return err
 		}
-		origin, err := locationOf(cmd).origin(cmd.Context())
+		origin, source, err := locationOf(cmd).origin(cmd.Context())
 		if err != nil {
 			return err
 		}
-		var paths []string
-		for _, arg := range args {
-			key, notKey := keys.Parse(strings.ReplaceAll(arg, `\`, "/"))
-			if _, err := os.Lstat(arg); err == nil || notKey != nil || looksLikePath(key) {
-				paths = append(paths, arg)
-			} else {
-				opts.Keys = append(opts.Keys, key)
-			}
+		paths, ids := sortArguments(args, &opts)
+		unknown, err := addKeysOf(cmd.Context(), source, origin, ids, &opts)
+		if err != nil {
+			return err
 		}
 		scan.KeysOnly, opts.Exclude = true, scan.Exclude
 		build, err := scan.scan(cmd, paths)
@@ -55,6 +55,11 @@ func fetchCommand() *cobra.Command {
 		_ = build.Close() // before printing, which a closed pipe ends abruptly
 		if findings == nil {
 			return err
+		} else if len(paths) == 0 && errors.Is(err, indexer.ErrNothingFound) {
+			err = nil // the ids are named as missing
+		}
+		for _, id := range unknown {
+			findings.Missing = append(findings.Missing, indexer.Finding{Path: string(id), What: "file", Reason: "nothing has this id"})
 		}
 		err = strict(findings.Warnings, printFindings(findings, err, "fetched", true, *asJSON))
 		if !*asJSON {
@@ -63,6 +68,23 @@ func fetchCommand() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+// sortArguments adds the keys to the options, and returns the rest. A file that exists comes first.
+func sortArguments(args []string, opts *indexer.FetchOptions) (paths []string, ids []buildid.ID) {
+	for _, arg := range args {
+		key, notKey := keys.Parse(strings.ReplaceAll(arg, `\`, "/"))
+		id, isID := buildid.Parse(arg)
+		switch _, err := os.Lstat(arg); {
+		case err != nil && isID:
+			ids = append(ids, id)
+		case err != nil && notKey == nil && !looksLikePath(key):
+			opts.Keys = append(opts.Keys, key)
+		default:
+			paths = append(paths, arg)
+		}
+	}
+	return paths, ids
 }
 
 // looksLikePath spots a mistyped build/bin/app, whose folder exists.
@@ -87,6 +109,27 @@ func printDebuggerLines(found []indexer.Finding, out string) {
 	if sysroot := filepath.Join(out, "sysroot"); has(keys.KindELF) {
 		if _, err := os.Stat(sysroot); err == nil {
 			printLine(os.Stdout, "gdb, for a core from another machine: set sysroot %s", sysroot)
+		}
+	}
+	if has(keys.KindBreakpad) {
+		printLine(os.Stdout, "Breakpad: minidump_stackwalk DUMP %s", out)
+	}
+	var bundles []string
+	for _, f := range found {
+		if f.Bundle != "" && !slices.Contains(bundles, f.Bundle) {
+			bundles = append(bundles, f.Bundle)
+			printLine(os.Stdout, "lldb: target symbols add %s", filepath.Join(out, filepath.Base(f.Bundle)))
+		}
+	}
+	if sources := filepath.Join(out, "sources"); slices.ContainsFunc(found, func(f indexer.Finding) bool { return f.What == "sources" }) {
+		if has(keys.KindPDB, keys.KindPDZ, keys.KindPortablePDB) {
+			printLine(os.Stdout, "WinDbg: .srcpath+ %s", sources)
+		}
+		if has(keys.KindELFSymbols) {
+			printLine(os.Stdout, "gdb: directory %s", sources)
+		}
+		if has(keys.KindELFSymbols, keys.KindMachOSymbols) {
+			printLine(os.Stdout, "lldb: settings set target.source-map / %s", sources)
 		}
 	}
 }

@@ -43,6 +43,7 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.StringVar(&f.server.Prefix, "prefix", "", "serve everything below this path")
 	flags.StringVar(&f.server.PublicURL, "public-url", "", "the URL that clients use, if a proxy changes it")
 	flags.StringVar(&f.server.AccessFile, "access", "", "the `FILE` of clients and their rights; symindex token makes an entry")
+	flags.StringArrayVar(&f.server.CORS, "cors", nil, "let pages of this `ORIGIN`, or of any with *, read from the server (repeatable)")
 	flags.StringVar(&f.tlsCert, "tls-cert", "", "speak TLS with this PEM certificate `FILE`")
 	flags.StringVar(&f.tlsKey, "tls-key", "", "the PEM key `FILE` of the certificate")
 
@@ -93,6 +94,11 @@ func (f *serveFlags) resolve(cmd *cobra.Command, at location) (err error) {
 	case min(f.cache.Fresh, f.cache.MissFor, f.cache.QueueFor, f.server.Upstreams.MissFor) < 0 || f.cache.MaxReads < 0,
 		min(f.server.StallTimeout, f.server.DrainTimeout, f.upstreamTimeout) <= 0 || f.server.MaxUpload == 0:
 		return usagef("timeouts and --max-upload must be above zero, and no limit may be negative")
+	}
+	for i, origin := range f.server.CORS {
+		if f.server.CORS[i], err = httpapi.ParseOrigin(origin); err != nil {
+			return usagef("--cors: %w", err)
+		}
 	}
 	if f.server.PublicURL != "" {
 		if _, err := httpclient.ParseBase(f.server.PublicURL); err != nil {

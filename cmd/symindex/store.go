@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/symindex/symindex/cmd/symindex/internal/actions"
+	"github.com/symindex/symindex/cmd/symindex/internal/records"
 	"github.com/symindex/symindex/httpapi"
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/spool"
@@ -220,15 +221,20 @@ func (l location) client(ctx context.Context) (*httpapi.Client, error) {
 	return client, err
 }
 
-// origin opens the store or server for check and fetch.
-func (l location) origin(ctx context.Context) (indexer.Origin, error) {
-	if !l.isServer() {
-		catalog, err := l.catalog(ctx, toRead)
-		if err != nil {
-			return nil, err
-		}
-		return indexer.StoreOrigin(catalog.Store()), nil
+// origin opens the store or server for the commands that only read.
+func (l location) origin(ctx context.Context) (indexer.Origin, records.Source, error) {
+	if l.isServer() {
+		server, err := l.server()
+		return server, records.OnServer(server), err
 	}
+	catalog, err := l.catalog(ctx, toRead)
+	if err != nil {
+		return nil, nil, err
+	}
+	return indexer.StoreOrigin(catalog.Store()), records.InStore(catalog), nil
+}
+
+func (l location) server() (*upstream.Server, error) {
 	token, err := clientToken()
 	if err != nil {
 		return nil, err

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"path"
-	"strings"
 	"sync"
 
 	"github.com/symindex/symindex/internal/panics"
@@ -16,7 +14,7 @@ import (
 // ask looks for a file in all the places where the server may have it.
 func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
 	if s.local != nil {
-		return s.local(ctx, request)
+		return (*s.local)(ctx, request)
 	}
 	all := places(request, s.debuginfod)
 	if !isSSQP(request, s.debuginfod) {
@@ -82,8 +80,7 @@ func (s *Server) askAt(ctx context.Context, method string, all []place, request 
 		waiting = waiting[1:]
 		switch {
 		case err == nil:
-			name := path.Base(strings.ReplaceAll(response.Header.Get("X-Debuginfod-File"), `\`, "/"))
-			return &Response{Body: response.Body, Cabinet: at.cabinet, Name: strings.TrimSuffix(name, "."), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
+			return &Response{Body: response.Body, Cabinet: at.cabinet, Name: declaredName(response), Size: declaredSize(response), Partial: response.StatusCode == http.StatusPartialContent}, nil
 		case errors.Is(err, ErrUnsure):
 			miss = fmt.Errorf("%s: %w", s, err)
 		case !errors.Is(err, store.ErrNotFound):

@@ -99,7 +99,8 @@ type Server struct {
 	client     *http.Client
 	tiers      tiers
 
-	local func(context.Context, Request) (*Response, error) // if set, it answers in place of all that
+	// If set, local answers in place of all that. Without the pointer a Server could not be compared.
+	local *func(context.Context, Request) (*Response, error)
 }
 
 // New returns the server at an http(s):// URL for SSQP, or a
@@ -121,7 +122,7 @@ func New(address string, opts Options) (*Server, error) {
 
 // NewLocal returns a Server whose files come from get, such as those of a folder.
 func NewLocal(name string, get func(context.Context, Request) (*Response, error)) *Server {
-	return &Server{base: name, local: get}
+	return &Server{base: name, local: &get}
 }
 
 // IsLocal reports whether the server is from [NewLocal], so that asking it tells nobody else a name.
@@ -146,6 +147,33 @@ func (s *Server) Has(ctx context.Context, request Request) error {
 		return err
 	}
 	return response.Body.Close()
+}
+
+// declaredName returns the last segment of the path in debuginfod's header, which some servers escape.
+func declaredName(response *http.Response) string {
+	name := response.Header.Get("X-Debuginfod-File")
+	if unescaped, err := url.PathUnescape(name); err == nil {
+		name = unescaped
+	}
+	return name[strings.LastIndexAny(name, `/\`)+1:]
+}
+
+// Status returns the JSON of a symindex server's status page for a query, which starts
+// with "?". It returns [store.ErrNotFound] for a 404. The caller closes it.
+func (s *Server) Status(ctx context.Context, query string) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.base+"/api/v1/status"+query, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := s.do(request)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", s, err)
+	}
+	if err := judge(response, "status", Request{}); err != nil {
+		_ = response.Body.Close()
+		return nil, fmt.Errorf("%s: %w", s, err)
+	}
+	return response.Body, nil
 }
 
 // declaredSize also reads the end of a range's header, and debuginfod's header,

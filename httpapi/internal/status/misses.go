@@ -27,8 +27,20 @@ type miss struct {
 	Count uint64   `json:"count"`
 	Near  string   `json:"near,omitempty"`
 
+	// Binary is the file that has the same id, if the key does not name it.
+	Binary string `json:"binary,omitempty"`
+
 	hash   uint64
 	weight uint64 // rises with Count, and falls when other keys compete for the place
+}
+
+// Name is what the page calls the file.
+func (m miss) Name() string {
+	name := cmp.Or(nameOf(store.Entry{Key: m.Key}), m.Binary, "an unknown binary")
+	if m.Key.IsSymbols() {
+		return "symbols of " + name
+	}
+	return name
 }
 
 // A missCounter finds the most-missed keys in fixed memory. A new key lowers

@@ -20,11 +20,19 @@ const adviceFor = time.Minute
 
 // advice is the near matches last found, by key path.
 type advice struct {
-	near   map[string]string
+	near   map[string]nearMatch
 	newest uuid.UUID
 	total  int
 	until  time.Time
 }
+
+type nearMatch struct {
+	closeness
+	text, binary string
+}
+
+// maxRelated bounds the entries that are compared with the misses.
+const maxRelated = 10_000
 
 // advise finds the near matches of all the misses in one pass over the records.
 func (p *Page) advise(ctx context.Context, misses []miss) error {
@@ -40,28 +48,39 @@ func (p *Page) advise(ctx context.Context, misses []miss) error {
 		p.advice = advice{near, p.index.ids[0], p.index.total, time.Now().Add(adviceFor)}
 	}
 	for i := range misses {
-		misses[i].Near = p.advice.near[misses[i].Key.Path()]
+		near := p.advice.near[misses[i].Key.Path()]
+		misses[i].Near, misses[i].Binary = near.text, near.binary
 	}
 	return nil
 }
 
-func (p *Page) findNear(ctx context.Context, misses []miss) (map[string]string, error) {
-	near, best := map[string]string{}, map[string]closeness{}
+func (p *Page) findNear(ctx context.Context, misses []miss) (map[string]nearMatch, error) {
+	near := map[string]nearMatch{}
 	related := map[string][]keys.Key{} // by number and by stem
 	for _, m := range misses {
-		near[m.Key.Path()] = ""
-		for _, part := range []string{number(m.Key), stem(m.Key)} {
-			related[part] = append(related[part], m.Key)
+		near[m.Key.Path()] = nearMatch{}
+		related[number(m.Key)] = append(related[number(m.Key)], m.Key)
+		if stem := stem(m.Key); stem != UnknownName { // also that of _.debug
+			related[stem] = append(related[stem], m.Key)
 		}
 	}
-	_, err := p.scan(ctx, cursor{}, func(publication store.Publication, entry store.Entry) bool {
-		for _, missed := range slices.Concat(related[number(entry.Key)], related[stem(entry.Key)]) {
-			if c, text := compare(missed, entry.Key, publication); c > best[missed.Path()] {
-				best[missed.Path()], near[missed.Path()] = c, text
+	missedLike := func(entry store.Entry) []keys.Key {
+		return slices.Concat(related[number(entry.Key)], related[stem(entry.Key)])
+	}
+	found, err := p.scan(ctx, cursor{}, maxRelated, func(_ store.Publication, entry store.Entry) bool { return len(missedLike(entry)) > 0 })
+	for _, f := range found.files {
+		for _, missed := range missedLike(f.Entry) {
+			best := near[missed.Path()]
+			if c, text := compare(missed, f.Key, *f.Publication); c > best.closeness {
+				best.closeness, best.text = c, text
 			}
+			isNameless := nameOf(store.Entry{Key: missed}) == ""
+			if name := nameOf(f.Entry); isNameless && name != "" && (best.binary == "" || !f.Key.IsSymbols()) {
+				best.binary = strings.TrimSuffix(name, ".debug")
+			}
+			near[missed.Path()] = best
 		}
-		return true
-	})
+	}
 	return near, err
 }
 

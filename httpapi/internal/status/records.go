@@ -7,14 +7,11 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
-	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/internal/parallel"
-	"github.com/symindex/symindex/keys"
 	"github.com/symindex/symindex/store"
 )
 
@@ -22,11 +19,14 @@ const (
 	publicationsPerPage = 25
 	filesPerPage        = 100
 
+	// maxLimit is the most rows that a program can ask for at once.
+	maxLimit = 5000
+
+	// smallReads is how many pins or look-ups are read at once.
+	smallReads = 32
+
 	// maxIndexed is how many of the newest publications the page can reach.
 	maxIndexed = 250_000
-
-	// scanBudget is how long one view reads records before it offers "more".
-	scanBudget = 2 * time.Second
 )
 
 // An index is the ids of the publications, newest first.
@@ -34,13 +34,15 @@ type index struct {
 	ids   []uuid.UUID
 	total int
 	until time.Time
+	took  time.Duration
 }
 
 // refresh lists the records. It does so at most once a second, and in a large
 // store so seldom that listing takes no more than a twentieth of the time.
-func (p *Page) refresh(ctx context.Context) error {
+// A program that has just published needs a fresh list, and gets it if listing is quick.
+func (p *Page) refresh(ctx context.Context, fresh bool) error {
 	started := time.Now()
-	if !p.changed.Swap(false) && started.Before(p.index.until) {
+	if !p.changed.Swap(false) && started.Before(p.index.until) && (!fresh || p.index.took > time.Second) {
 		return nil
 	}
 	ids, total, err := p.catalog.NewestPublications(ctx, maxIndexed)
@@ -48,7 +50,8 @@ func (p *Page) refresh(ctx context.Context) error {
 		p.index.until = time.Time{}
 		return err
 	}
-	p.index = index{ids, total, started.Add(max(time.Second, 20*time.Since(started)))}
+	took := time.Since(started)
+	p.index = index{ids, total, started.Add(max(time.Second, 20*took)), took}
 	return nil
 }
 
@@ -83,47 +86,52 @@ func (x index) since(at cursor) []uuid.UUID {
 	return x.ids[i:]
 }
 
-// A file is an entry, with its publication where a page shows several.
-type file struct {
-	store.Entry
-	Publication *store.Publication `json:"publication,omitempty"`
-}
-
-func escapeKey(key keys.Key) string { return httpclient.EscapePath(key.String()) }
-
-// unreadable reports an error that concerns one record, which the page leaves out.
-func unreadable(err error) bool {
-	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrDamagedRecord)
+// passOver returns nil for an error that concerns one record, and notes the record if it is damaged.
+func passOver(err error, id uuid.UUID, damaged *[]uuid.UUID) error {
+	if errors.Is(err, store.ErrDamagedRecord) {
+		*damaged = append(*damaged, id)
+	} else if !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	return nil
 }
 
 func (p *Page) fillList(ctx context.Context, v *view, at cursor) error {
-	ids := p.index.since(at)
-	for len(ids) > 0 && len(v.Publications) < publicationsPerPage {
-		n := min(len(ids), publicationsPerPage-len(v.Publications))
-		read, err := p.readHeads(ctx, ids[:n])
+	ids, limit, deadline := p.index.since(at), v.limit(publicationsPerPage), time.Now().Add(scanBudget)
+	for len(ids) > 0 && len(v.Publications) < limit && time.Now().Before(deadline) {
+		n := min(len(ids), publicationsPerPage)
+		heads, err := p.readHeads(ctx, ids[:n], &v.Damaged)
 		if err != nil {
 			return err
 		}
-		v.Publications, ids = append(v.Publications, read...), ids[n:]
+		ids = ids[n:]
+		for _, head := range heads {
+			if v.Product != nil && head.Product != *v.Product {
+				continue
+			} else if len(v.Publications) == limit {
+				ids = []uuid.UUID{head.ID}
+				break
+			}
+			v.Publications = append(v.Publications, head)
+		}
 	}
 	if len(ids) > 0 {
-		v.Next = "?from=" + ids[0].String()
+		next := url.Values{"from": {ids[0].String()}}
+		if v.Product != nil {
+			next.Set("product", *v.Product)
+		}
+		v.setNext(next)
 	}
 	return nil
 }
 
 // readHeads reads publications and their pins all at once, and leaves out the unreadable ones.
-func (p *Page) readHeads(ctx context.Context, ids []uuid.UUID) (read []store.Publication, err error) {
-	heads, pinned := make([]*store.Publication, len(ids)), make([]bool, len(ids))
+func (p *Page) readHeads(ctx context.Context, ids []uuid.UUID, damaged *[]uuid.UUID) (read []store.Publication, err error) {
+	heads, failures, pinned := make([]store.Publication, len(ids)), make([]error, len(ids)), make([]bool, len(ids))
 	group, ctx := parallel.NewGroup(ctx, 2*len(ids))
 	for i, id := range ids {
 		group.Go(func() error {
-			publication, err := store.ReadPublication(ctx, p.catalog.Store(), id, nil)
-			if err == nil {
-				heads[i] = &publication
-			} else if !unreadable(err) {
-				return err
-			}
+			heads[i], failures[i] = store.ReadPublication(ctx, p.catalog.Store(), id, nil)
 			return nil
 		})
 		group.Go(func() (err error) {
@@ -131,21 +139,25 @@ func (p *Page) readHeads(ctx context.Context, ids []uuid.UUID) (read []store.Pub
 			return err
 		})
 	}
-	err = group.Wait()
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
 	for i, head := range heads {
-		if head != nil {
+		if failures[i] == nil {
 			head.Pinned = pinned[i]
-			read = append(read, *head)
+			read = append(read, head)
+		} else if err := passOver(failures[i], ids[i], damaged); err != nil {
+			return nil, err
 		}
 	}
-	return read, err
+	return read, nil
 }
 
 func (p *Page) fillPublication(ctx context.Context, v *view, at cursor) error {
-	n := 0
+	n, limit := 0, v.limit(filesPerPage)
 	publication, err := store.ReadPublication(ctx, p.catalog.Store(), at.from, func(_ store.Publication, entry store.Entry) bool {
-		if len(v.Files) == filesPerPage {
-			v.Next = "?" + url.Values{"publication": {at.from.String()}, "skip": {strconv.Itoa(n)}}.Encode()
+		if len(v.Files) == limit {
+			v.setNext(url.Values{"publication": {at.from.String()}, "skip": {strconv.Itoa(n)}})
 			return false
 		}
 		n++
@@ -158,53 +170,5 @@ func (p *Page) fillPublication(ctx context.Context, v *view, at cursor) error {
 		publication.Pinned, err = p.catalog.IsPinned(ctx, at.from)
 	}
 	v.Publication = &publication
-	return err
-}
-
-// scan visits entries, newest publication first, until visit declines one or
-// the budget is spent. It returns where to go on, or nil at the end.
-func (p *Page) scan(ctx context.Context, at cursor, visit func(store.Publication, store.Entry) bool) (next *cursor, err error) {
-	deadline := time.Now().Add(scanBudget)
-	for i, id := range p.index.since(at) {
-		if i > 0 && time.Now().After(deadline) {
-			return &cursor{from: id}, nil
-		}
-		n := 0
-		_, err := store.ReadPublication(ctx, p.catalog.Store(), id, func(publication store.Publication, entry store.Entry) bool {
-			if (id != at.from || n >= at.skip) && !visit(publication, entry) {
-				next = &cursor{id, n}
-			}
-			n++
-			return next == nil
-		})
-		if next != nil || err != nil && !unreadable(err) {
-			return next, err
-		}
-	}
-	return nil, nil
-}
-
-func (p *Page) fillSearch(ctx context.Context, v *view, at cursor) error {
-	needle := keys.Fold(strings.TrimSpace(v.Query))
-	// Debuggers print GUIDs with dashes and braces.
-	bare := needle
-	if id, err := uuid.Parse(needle); err == nil {
-		bare = strings.ReplaceAll(id.String(), "-", "")
-	}
-	next, err := p.scan(ctx, at, func(publication store.Publication, entry store.Entry) bool {
-		path := entry.Key.Path()
-		if !strings.Contains(path, needle) && !strings.Contains(path, bare) &&
-			needle != keys.Fold(publication.Product) && needle != publication.ID.String() {
-			return true
-		}
-		if len(v.Files) == filesPerPage {
-			return false
-		}
-		v.Files = append(v.Files, file{entry, &publication})
-		return true
-	})
-	if next != nil {
-		v.Next = "?" + url.Values{"q": {v.Query}, "from": {next.from.String()}, "skip": {strconv.Itoa(next.skip)}}.Encode()
-	}
 	return err
 }

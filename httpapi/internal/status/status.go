@@ -1,4 +1,4 @@
-// Package status is the page at /, and the same data as JSON. It reads publication
+// Package status is the page at /, the same data as JSON, and debuginfod's /metadata. It reads publication
 // records from the store itself, for one request at a time and within a time budget, so
 // that it does not slow downloads or evict their files from the cache.
 package status
@@ -12,7 +12,6 @@ import (
 	"html/template"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"sync/atomic"
 	"time"
 
@@ -35,6 +34,8 @@ var pageTemplate = template.Must(template.New("page.html").Funcs(template.FuncMa
 	"count":  func(n uint64) string { return humanize.Comma(int64(n)) },
 	"time":   func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04") },
 	"escape": escapeKey,
+	"kind":   kindOf,
+	"short":  shortCommit,
 	"link":   func(query string) template.URL { return template.URL(query) }, // only for url.Values.Encode
 }).ParseFS(files, "page.html"))
 
@@ -45,41 +46,31 @@ type Page struct {
 	baseURL   func(*http.Request) string
 	protected func() bool
 	logger    *slog.Logger
+	atOnce    int // records
 
 	misses  *missCounter
 	changed atomic.Bool
 	turn    chan struct{} // held while a view is made; guards what follows
 	index   index
 	advice  advice
+	totals  *totals
 }
 
-// New returns the page. Protected says whether clients need a token.
-func New(catalog *store.Catalog, stats func() cache.Stats, baseURL func(*http.Request) string, protected func() bool, logger *slog.Logger) *Page {
-	return &Page{catalog: catalog, stats: stats, baseURL: baseURL, protected: protected, logger: logger, misses: newMissCounter(), turn: make(chan struct{}, 1)}
+// New returns the page. Remote says whether the store is a network away, and protected
+// whether clients need a token.
+func New(catalog *store.Catalog, remote bool, stats func() cache.Stats, baseURL func(*http.Request) string, protected func() bool, logger *slog.Logger) *Page {
+	p := &Page{
+		catalog: catalog, stats: stats, baseURL: baseURL, protected: protected, logger: logger, atOnce: 1,
+		misses: newMissCounter(), turn: make(chan struct{}, 1), totals: newTotals(),
+	}
+	if remote {
+		p.atOnce = 32
+	}
+	return p
 }
 
 // NoteChange says that this server has published something.
 func (p *Page) NoteChange() { p.changed.Store(true) }
-
-// A view is all that one page shows.
-type view struct {
-	URL   string      `json:"url"`
-	Setup []setup     `json:"setup"`
-	Cache cache.Stats `json:"cache"`
-
-	Query       string             `json:"query,omitempty"`
-	Publication *store.Publication `json:"publication,omitempty"`
-
-	Total        int                 `json:"totalPublications"`
-	Publications []store.Publication `json:"publications"`
-	Files        []file              `json:"files"`
-	Misses       []miss              `json:"misses"`
-	Next         string              `json:"next,omitempty"` // the query of the following page
-
-	Protected bool   `json:"-"`
-	Root      string `json:"-"` // the path of URL, for links
-	Asked     string `json:"-"` // this page's query
-}
 
 // ServeHTML answers with the page.
 func (p *Page) ServeHTML(w http.ResponseWriter, r *http.Request) {
@@ -99,23 +90,27 @@ func (p *Page) ServeStyle(w http.ResponseWriter, r *http.Request) {
 }
 
 func (p *Page) serve(w http.ResponseWriter, r *http.Request, contentType string, render func(*bytes.Buffer, *view) error) {
+	p.answer(w, r, contentType, func(ctx context.Context) ([]byte, error) {
+		v, at, err := newView(p.baseURL(r), r.URL.Query())
+		if err != nil {
+			return nil, err
+		}
+		v.Cache, v.Protected = p.stats(), p.protected()
+		if err := p.inTurn(ctx, v.asked > 0 && at.from == uuid.Nil, func() error { return p.fill(ctx, v, at) }); err != nil {
+			return nil, err
+		}
+		var out bytes.Buffer
+		err = render(&out, v)
+		return out.Bytes(), err
+	})
+}
+
+var errBadQuery = errors.New("bad query")
+
+func (p *Page) answer(w http.ResponseWriter, r *http.Request, contentType string, content func(context.Context) ([]byte, error)) {
 	ctx, cancel := context.WithTimeout(r.Context(), viewTimeout)
 	defer cancel()
-	base := p.baseURL(r)
-	v := &view{
-		URL: base, Setup: setupFor(base), Cache: p.stats(), Protected: p.protected(),
-		Publications: []store.Publication{}, Files: []file{}, Misses: []miss{},
-		Asked: "?" + r.URL.Query().Encode(),
-	}
-	if parsed, err := url.Parse(base); err == nil {
-		v.Root = parsed.EscapedPath()
-	}
-	var out bytes.Buffer
-	err := p.fill(ctx, v, r.URL.Query())
-	if err == nil {
-		err = render(&out, v)
-	}
-	switch {
+	switch body, err := content(ctx); {
 	case errors.Is(err, errBadQuery):
 		http.Error(w, err.Error(), http.StatusBadRequest)
 	case errors.Is(err, store.ErrNotFound):
@@ -129,55 +124,40 @@ func (p *Page) serve(w http.ResponseWriter, r *http.Request, contentType string,
 		header.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'")
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Cache-Control", "no-store")
-		_, _ = out.WriteTo(w) // a client that has left needs no more
+		_, _ = w.Write(body) // a client that has left needs no more
 	}
 }
 
-var errBadQuery = errors.New("bad query: publication and from are publication ids, and skip is a count")
-
-func (p *Page) fill(ctx context.Context, v *view, query url.Values) error {
-	at, err := parseCursor(query)
-	if err != nil {
-		return errBadQuery
-	}
+// inTurn runs work once no other request does, and the index is up to date.
+func (p *Page) inTurn(ctx context.Context, fresh bool, work func() error) error {
 	select {
 	case p.turn <- struct{}{}:
 		defer func() { <-p.turn }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if err := p.refresh(ctx); err != nil {
+	if err := p.refresh(ctx, fresh); err != nil {
 		return err
 	}
-	v.Total = p.index.total
-	if text := query.Get("publication"); text != "" {
-		at.from, err = uuid.Parse(text)
-		if err != nil {
-			return errBadQuery
-		}
-		return p.fillPublication(ctx, v, at)
-	}
-	v.Query = query.Get("q")
-	if v.Query != "" {
-		return p.fillSearch(ctx, v, at)
-	}
-	if err := p.fillList(ctx, v, at); err != nil {
-		return err
-	}
-	return p.fillMisses(ctx, v)
+	return work()
 }
 
-type setup struct {
-	Debugger string `json:"debugger"`
-	Line     string `json:"line"`
-}
-
-func setupFor(base string) []setup {
-	return []setup{
-		{"WinDbg", `.sympath srv*C:\Symbols*` + base},
-		{"Visual Studio", `set _NT_SYMBOL_PATH=srv*C:\Symbols*` + base},
-		{"dotnet-symbol", "dotnet-symbol --server-path " + base + "/ app.dmp"},
-		{"gdb", "DEBUGINFOD_URLS=" + base + " gdb -iex 'set debuginfod enabled on' ./app"},
-		{"lldb", "DEBUGINFOD_URLS=" + base + " lldb ./app"},
+func (p *Page) fill(ctx context.Context, v *view, at cursor) (err error) {
+	v.Total, v.Unreached = p.index.total, p.index.total-len(p.index.ids)
+	switch {
+	case v.ofPublication:
+		err = p.fillPublication(ctx, v, at)
+	case v.Query != "":
+		err = p.fillSearch(ctx, v, at)
+	default:
+		err = p.fillList(ctx, v, at)
 	}
+	switch {
+	case err != nil || v.asked > 0:
+	case v.ofPublication || v.Query != "":
+		p.nameBinaries(ctx, v.Files)
+	case v.Product == nil:
+		err = errors.Join(p.fillProducts(ctx, v), p.fillMisses(ctx, v))
+	}
+	return err
 }

@@ -57,7 +57,7 @@ func (m *Mirror) take(ctx context.Context, server *upstream.Server, request upst
 	if arrival, ok := file.Closer.(*content.Arrival); ok {
 		arrival.Approve() // its readers need not wait for the store
 	}
-	return key, m.keep(ctx, server, file.File, key, request)
+	return key, m.keep(ctx, server, file, key, request)
 }
 
 // acceptedKey checks a download and returns the key to keep it under.
@@ -97,7 +97,10 @@ func isWebPage(r io.ReaderAt, size int64) (bool, error) {
 	return strings.HasPrefix(http.DetectContentType(head), "text/html"), err
 }
 
-func (m *Mirror) keep(ctx context.Context, server *upstream.Server, file *content.File, key keys.Key, request upstream.Request) error {
+// maxName is the longest name of a file that is believed of a server.
+const maxName = 255
+
+func (m *Mirror) keep(ctx context.Context, server *upstream.Server, file *content.Temp, key keys.Key, request upstream.Request) error {
 	if err := file.Hash(ctx); err != nil {
 		return err
 	}
@@ -106,9 +109,12 @@ func (m *Mirror) keep(ctx context.Context, server *upstream.Server, file *conten
 		return err
 	}
 	return publish.UntilNoneLost(ctx, func() ([]keys.Key, error) {
-		placed, err := publish.StoreTarget(m.catalog).Place(ctx, publish.NewUpload(file, key), publish.Policy{OnConflict: publish.Keep})
+		placed, err := publish.StoreTarget(m.catalog).Place(ctx, publish.NewUpload(file.File, key), publish.Policy{OnConflict: publish.Keep})
 		if err != nil {
 			return nil, fmt.Errorf("keep %s: %w", key, err)
+		}
+		if len(file.Name) <= maxName {
+			placed[0].File = file.Name
 		}
 		record := store.Record{Publication: publication, Files: []store.Entry{placed[0].Entry}}
 		if request.Source != "" {

@@ -1,18 +1,23 @@
 package publish
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/symindex/symindex/indexer/internal/content"
+	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/indexer/internal/scan"
 	"github.com/symindex/symindex/indexer/internal/symstore"
 	"github.com/symindex/symindex/internal/rewrite"
@@ -146,6 +151,26 @@ func claimsTo(lost []keys.Key, stored *results) (claims []claim) {
 	return claims
 }
 
+// maxRecordedPath is more than any file system allows, but an archive may claim anything.
+const maxRecordedPath = 4 << 10
+
+func recordedPath(path string) string {
+	return strings.ToValidUTF8(path[max(0, len(path)-maxRecordedPath):], "\uFFFD")
+}
+
+// shortBuildID returns the build id of a file whose key has padded it, and else "".
+func shortBuildID(c claim) string {
+	padded := c.key.BuildID()
+	if kind := c.key.Kind(); kind != keys.KindELF && kind != keys.KindELFSymbols || !bytes.HasSuffix(padded, []byte{0}) {
+		return ""
+	}
+	id, err := content.Inspect(c.file.Content, identify.BuildID)
+	if err != nil || len(id) >= len(padded) || !bytes.Equal(bytes.TrimRight(id, "\x00"), bytes.TrimRight(padded, "\x00")) {
+		return ""
+	}
+	return hex.EncodeToString(id)
+}
+
 // record names what the store accepted of the draft's keys.
 func (d draft) record(stored *results) store.Record {
 	record := store.Record{Publication: d.Publication}
@@ -158,6 +183,7 @@ func (d draft) record(stored *results) store.Record {
 		if !ok {
 			continue
 		}
+		o.File, o.Archive, o.BuildID = recordedPath(o.file.Below), recordedPath(o.file.Archive), shortBuildID(o.claim)
 		o.Source = sourceField(d.sourcePaths[path])
 		record.Files = append(record.Files, o.Entry)
 		// Sources that were found for other symbols may not fit the stored ones.

@@ -6,17 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path"
-	"path/filepath"
-	"strings"
+	"slices"
 	"sync"
-
-	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/indexer/internal/content"
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/indexer/internal/scan"
 	"github.com/symindex/symindex/keys"
+	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/upstream"
 )
 
@@ -28,11 +25,15 @@ type FetchOptions struct {
 	Keys    []keys.Key
 	Exclude []string // globs of modules in dumps to leave out
 	Out     string
+	Sources bool // also bring the source files that the symbols name
+
+	// Names has, by the path of some Keys, the name of that file. A .dSYM is called after it.
+	Names map[string]string
 }
 
 // Fetch downloads what a debugger needs for the binaries and dumps of a build,
 // and checks each file against its key. In the folder a file is at its key,
-// for WinDbg; ELF files are also under .build-id and sysroot, for gdb.
+// for WinDbg, and also where gdb, lldb and minidump_stackwalk look for its kind.
 func Fetch(ctx context.Context, build *scan.Build, origin content.Origin, opts FetchOptions) (*Findings, error) {
 	s, err := newSurvey(build, opts.Exclude)
 	if err != nil {
@@ -52,8 +53,14 @@ func Fetch(ctx context.Context, build *scan.Build, origin content.Origin, opts F
 		return nil, err
 	}
 	defer out.Close()
-	f := &fetcher{survey: s, origin: origin, out: out, started: map[string]func() error{}}
+	f := &fetcher{survey: s, FetchOptions: opts, origin: origin, out: folder{out}, started: map[string]func() error{}, binaries: map[string]string{}}
+	for i, need := range s.needs {
+		for _, key := range need.Keys {
+			f.binaries[key.Path()] = cmp.Or(f.binaries[key.Path()], need.Module, s.owners[i].Name, opts.Names[key.Path()])
+		}
+	}
 	findings := s.run(downloads, func(owner *scan.File, need identify.Need) { f.fetch(ctx, owner, need, true) })
+	f.makeBundles(ctx, findings)
 	if len(findings.Found) > 0 {
 		// This file makes dbghelp read a plain folder as a symbol store.
 		err = out.WriteFile("pingme.txt", nil, 0o666)
@@ -63,57 +70,91 @@ func Fetch(ctx context.Context, build *scan.Build, origin content.Origin, opts F
 
 type fetcher struct {
 	*survey
+	FetchOptions
 	origin content.Origin
-	out    *os.Root
+	out    folder
+
+	sources  sync.Map          // the digest of each source file, by its name in the folder
+	binaries map[string]string // the name of the binary, by the path of a key that it needs
 
 	startedMu sync.Mutex
 	started   map[string]func() error
 }
 
-// fetch also brings the supplements of the file that it finds, if deeper is set.
-func (f *fetcher) fetch(ctx context.Context, owner *scan.File, need identify.Need, deeper bool) {
-	request, err := firstFound(need, func(request upstream.Request) error { return f.once(ctx, request) })
+// fetch also brings the supplements and sources of the file that it finds, if deeper is set.
+// It returns that file's key.
+func (f *fetcher) fetch(ctx context.Context, owner *scan.File, need identify.Need, deeper bool) keys.Key {
+	request, err := f.find(ctx, need)
 	if err != nil {
 		f.note(owner, need, Finding{}, err)
-		return
+		return keys.Key{}
 	}
 	key := request.Key
-	saved := content.In(f.out, key.Path())
+	err = f.linkForTools(ctx, owner, need, key)
 	var supplements []identify.Need
-	if kind := key.Kind(); kind == keys.KindELF || kind == keys.KindELFSymbols {
-		err = f.linkForGDB(ctx, need, saved, key)
-		if err == nil && deeper && kind == keys.KindELFSymbols {
-			supplements, err = supplementsOf(need, saved, key)
+	if err == nil && deeper && key.Kind() == keys.KindELFSymbols {
+		supplements, err = supplementsOf(need, f.out.at(key), key)
+	}
+	f.note(owner, need, Finding{Key: ownSpelling(need, key), Saved: f.out.pathOf(key.Path())}, err)
+	var dwz keys.Key
+	for _, supplement := range supplements {
+		if found := f.fetch(ctx, owner, supplement, false); found.IsSymbols() {
+			dwz = found
 		}
 	}
-	if key.Kind() == keys.KindRuntimeHelper {
-		err = f.link(ctx, saved, key, sysrootNames(need)...)
+	if err == nil && deeper && f.Sources && namesSources(key) && !need.Supplement {
+		f.fetchSources(ctx, owner, need, request, dwz)
 	}
-	if identify.IsPackageKey(key) {
-		err = f.linkPackage(ctx, cmp.Or(need.Module, owner.Name), need, saved, key)
+	// minidump_stackwalk reads nothing else, so a .sym comes beside better symbols too.
+	if last := need.Keys[len(need.Keys)-1]; last.Kind() == keys.KindBreakpad && key.Kind() != keys.KindBreakpad {
+		need.Keys, need.What = []keys.Key{last}, "Breakpad symbols"
+		if _, err := f.find(ctx, need); !errors.Is(err, store.ErrNotFound) {
+			f.fetch(ctx, owner, need, false)
+		}
 	}
-	f.note(owner, need, Finding{Key: ownSpelling(need, key), Saved: filepath.Join(f.out.Name(), key.Path())}, err)
-	for _, supplement := range supplements {
-		f.fetch(ctx, owner, supplement, false)
-	}
+	return key
 }
 
-// once brings a file that several dumps may need.
-func (f *fetcher) once(ctx context.Context, request upstream.Request) error {
-	id := fmt.Sprint(request.AnyName, request.Key.Path())
-	f.startedMu.Lock()
-	bring, ok := f.started[id]
-	if !ok {
-		bring = sync.OnceValue(func() error { return f.bring(ctx, request) })
-		f.started[id] = bring
+func namesSources(key keys.Key) bool {
+	return key.IsSymbols() || slices.Contains([]keys.Kind{keys.KindPDB, keys.KindPDZ, keys.KindPortablePDB}, key.Kind())
+}
+
+func (f *fetcher) linkForTools(ctx context.Context, owner *scan.File, need identify.Need, key keys.Key) error {
+	switch kind := key.Kind(); {
+	case kind == keys.KindELF || kind == keys.KindELFSymbols:
+		return f.out.linkForGDB(ctx, need, key)
+	case kind == keys.KindRuntimeHelper:
+		return f.out.link(ctx, key, sysrootNames(need)...)
+	case kind == keys.KindBreakpad:
+		return f.out.linkForStackwalk(ctx, need, key)
+	case identify.IsPackageKey(key):
+		return f.out.linkPackage(ctx, cmp.Or(need.Module, owner.Name), need, key)
 	}
-	f.startedMu.Unlock()
-	return bring()
+	return nil
+}
+
+// find brings the first file that meets a need. Several dumps may need the same.
+func (f *fetcher) find(ctx context.Context, need identify.Need) (upstream.Request, error) {
+	return firstFound(need, func(request upstream.Request) error {
+		result, _ := f.once(fmt.Sprint(request.AnyName, request.Key.Path()), func() error { return f.bring(ctx, request) })
+		return result()
+	})
+}
+
+// once returns a function that does the work with an id only once, and whether it was asked for before.
+func (f *fetcher) once(id string, work func() error) (result func() error, known bool) {
+	f.startedMu.Lock()
+	defer f.startedMu.Unlock()
+	if result, known = f.started[id]; !known {
+		result = sync.OnceValue(work)
+		f.started[id] = result
+	}
+	return result, known
 }
 
 func (f *fetcher) bring(ctx context.Context, request upstream.Request) error {
 	key := request.Key
-	if identify.BytesDetermine(key) && content.In(f.out, key.Path()).CheckKey(ctx, key) == nil {
+	if identify.BytesDetermine(key) && f.out.at(key).CheckKey(ctx, key) == nil {
 		return nil // from an earlier run
 	}
 	file, err := content.Download(ctx, f.origin, request)
@@ -124,77 +165,5 @@ func (f *fetcher) bring(ctx context.Context, request upstream.Request) error {
 	if err := file.CheckKey(ctx, key); err != nil {
 		return err
 	}
-	return f.install(key.Path(), func(temp string) error { return f.copyTo(ctx, temp, file.File) })
-}
-
-func (f *fetcher) copyTo(ctx context.Context, name string, file *content.File) error {
-	out, err := f.out.Create(name)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.CopyTo(ctx, out), out.Close())
-}
-
-// install makes a file appear whole or not at all.
-func (f *fetcher) install(name string, write func(temp string) error) error {
-	if err := f.out.MkdirAll(path.Dir(name), 0o777); err != nil {
-		return err
-	}
-	temp := path.Join(path.Dir(name), "."+uuid.NewString())
-	defer func() { _ = f.out.Remove(temp) }()
-	if err := write(temp); err != nil {
-		return err
-	}
-	return f.out.Rename(temp, name)
-}
-
-// linkForGDB gives an ELF file the names under which gdb looks for it.
-func (f *fetcher) linkForGDB(ctx context.Context, need identify.Need, saved *content.File, key keys.Key) error {
-	id, err := content.Inspect(saved, identify.BuildID)
-	if err != nil || len(id) < 2 {
-		return err
-	}
-	names := []string{fmt.Sprintf(".build-id/%02x/%x", id[0], id[1:])}
-	if key.Kind() == keys.KindELFSymbols {
-		names[0] += ".debug"
-	}
-	return f.link(ctx, saved, key, append(names, sysrootNames(need)...)...)
-}
-
-// sysrootNames returns where the dumped process had a file, below the folder sysroot.
-func sysrootNames(need identify.Need) (names []string) {
-	for _, recorded := range need.ModulePaths {
-		// Cleaned as an absolute path, it cannot climb out of sysroot.
-		name := "sysroot" + path.Clean("/"+strings.ReplaceAll(recorded, `\`, "/"))
-		if filepath.IsLocal(name) && name != "sysroot/" {
-			names = append(names, name)
-		}
-	}
-	return names
-}
-
-// linkPackage puts a .dwp where gdb looks for PROGRAM.dwp: beside the program's
-// symbols, and in its debug-file-directory.
-func (f *fetcher) linkPackage(ctx context.Context, program string, need identify.Need, saved *content.File, key keys.Key) error {
-	if program == "" { // it was asked for by its key
-		return nil
-	}
-	name := identify.BaseName(program) + ".dwp"
-	return f.link(ctx, saved, key, name, fmt.Sprintf(".build-id/%02x/%s", need.BuildID[0], name))
-}
-
-// link gives a saved file further names.
-func (f *fetcher) link(ctx context.Context, saved *content.File, key keys.Key, names ...string) error {
-	for _, name := range names {
-		err := f.install(name, func(temp string) error {
-			if f.out.Link(key.Path(), temp) == nil {
-				return nil
-			}
-			return f.copyTo(ctx, temp, saved)
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return f.out.install(key.Path(), func(temp string) error { return f.out.copyTo(ctx, temp, file.File) })
 }

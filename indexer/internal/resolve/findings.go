@@ -23,7 +23,8 @@ type Finding struct {
 	Key     keys.Key `json:"key,omitzero"`
 	Quality Quality  `json:"quality,omitempty"` // of symbols, from Check
 	Reason  string   `json:"reason,omitempty"`
-	Saved   string   `json:"saved,omitempty"` // where Fetch put it
+	Saved   string   `json:"saved,omitempty"`  // where Fetch put it
+	Bundle  string   `json:"bundle,omitempty"` // the .dSYM that Fetch made of it
 
 	// Unchecked is how many of the source files in a Source Link map were not looked at.
 	Unchecked int `json:"unchecked,omitempty"`
@@ -73,6 +74,20 @@ func newSurvey(build *scan.Build, exclude []string) (*survey, error) {
 		s.add(f, needs...)
 	}
 	return s, nil
+}
+
+// NeededKeys returns the keys that a debugger asks for, given the binaries and dumps of a build.
+func NeededKeys(build *scan.Build) (needed []keys.Key, err error) {
+	s, err := newSurvey(build, nil)
+	if err != nil {
+		return nil, err
+	} else if failed := s.findings.Failed; len(failed) > 0 {
+		return nil, fmt.Errorf("%s: %s", failed[0].Path, failed[0].Reason)
+	}
+	for _, need := range s.needs {
+		needed = append(needed, need.Keys...)
+	}
+	return needed, nil
 }
 
 func (s *survey) add(owner *scan.File, needs ...identify.Need) {

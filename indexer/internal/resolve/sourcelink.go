@@ -26,10 +26,14 @@ type linkedSource struct {
 	target sourcelink.Target
 }
 
+func (s linkedSource) request(pdb keys.Key) upstream.Request {
+	return upstream.Request{Key: pdb, Commit: s.target.Commit, Source: s.target.Path}
+}
+
 // followSourceLink raises a PDB's quality to Sources if its map leads to files that the
 // origin has, with the PDB's checksums. It asks the origin, and never the map's own host.
 func (c checker) followSourceLink(ctx context.Context, a *appraisal, key keys.Key, pdb *content.Ranged) error {
-	linked, advice, err := linkedSources(key, pdb)
+	linked, advice, err := linkedSources(key, pdb.SectionReader)
 	if len(linked) == 0 {
 		a.advice = advice
 		return err
@@ -67,7 +71,7 @@ func (c checker) followSourceLink(ctx context.Context, a *appraisal, key keys.Ke
 }
 
 // linkedSources says why if it returns none.
-func linkedSources(key keys.Key, pdb *content.Ranged) (linked []linkedSource, advice string, err error) {
+func linkedSources(key keys.Key, pdb *io.SectionReader) (linked []linkedSource, advice string, err error) {
 	documents, err := identify.SourceLinks(pdb, pdb.Size())
 	if err != nil || len(documents) == 0 {
 		return nil, "it has no Source Link map: build it with one that points at " + sourcelink.Route + "COMMIT/*", err
@@ -96,7 +100,7 @@ func linkedSources(key keys.Key, pdb *content.Ranged) (linked []linkedSource, ad
 }
 
 func (c checker) hasSameSource(ctx context.Context, key keys.Key, source linkedSource) (bool, error) {
-	response, err := c.origin.Get(ctx, upstream.Request{Key: key, Commit: source.target.Commit, Source: source.target.Path})
+	response, err := c.origin.Get(ctx, source.request(key))
 	if err != nil {
 		return false, err
 	}

@@ -65,7 +65,7 @@ func (s *scanner) expand(f *File, at location) {
 		case entry.File == "":
 			s.unknown(at.path, name, false)
 		default:
-			member := &File{Path: at.path, Name: name, Neighbours: archiveNeighbours{files, path.Dir(entry.Path)}, Content: content.At(entry.File)}
+			member := &File{Path: at.path, Name: name, Below: path.Join("/", entry.Path)[1:], Archive: f.Below, Neighbours: archiveNeighbours{files, path.Dir(entry.Path)}, Content: content.At(entry.File)}
 			for _, text := range entry.Declared {
 				if key, err := keys.Parse(text); err != nil {
 					s.build.fail(at.path, fmt.Errorf("symbol_index.json: %w", err))

@@ -128,7 +128,7 @@ func (s *scanner) addSHA1Key(f *File) error {
 // addEmbedded makes a file of each PDB inside an image.
 func (s *scanner) addEmbedded(image *File, all []identify.Embedded) {
 	for _, embedded := range all {
-		f := &File{Path: image.Path, Size: embedded.Size, Keys: []keys.Key{embedded.Key}, Name: embedded.Key.Name(), Neighbours: image.Neighbours, Filed: image.Filed}
+		f := &File{Path: image.Path, Below: image.Below, Archive: image.Archive, Size: embedded.Size, Keys: []keys.Key{embedded.Key}, Name: embedded.Key.Name(), Neighbours: image.Neighbours, Filed: image.Filed}
 		if !s.KeysOnly {
 			if err := s.extract(f, image, embedded); err != nil {
 				s.build.fail(image.Path, fmt.Errorf("embedded PDB: %w", err))

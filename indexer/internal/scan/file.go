@@ -18,6 +18,10 @@ type File struct {
 	Size int64
 	Keys []keys.Key
 
+	// Below is its slash-separated path below the argument that led to it or, if Archive
+	// is such a path, in that archive.
+	Below, Archive string
+
 	Content    *content.File // nil for an embedded PDB under Options.KeysOnly
 	Neighbours Neighbours    // nil for a source file
 

@@ -89,7 +89,7 @@ func Paths(ctx context.Context, paths []string, opts Options) (*Build, error) {
 func Upload(ctx context.Context, path, name string, opts Options) (*Build, error) {
 	found, err := run(ctx, opts, func(s *scanner) {
 		s.start(name, func() {
-			s.examine(&File{Path: name, Name: name, Neighbours: noNeighbours{}, Content: content.At(path)}, location{name, name}, true)
+			s.examine(&File{Path: name, Name: name, Below: name, Neighbours: noNeighbours{}, Content: content.At(path)}, location{name, name}, true)
 		})
 	})
 	if err != nil {

@@ -218,7 +218,7 @@ func (s *sourceFinder) find(recorded string) (*sourceFile, error) {
 	if named := s.asNamed(recorded); named != "" && !strings.EqualFold(named, below) {
 		paths = append(paths, named)
 	}
-	return &sourceFile{File: &File{Path: at.path, Name: name, Content: s.open(below), BelowRoot: paths}, sums: map[crypto.Hash][]byte{}}, err
+	return &sourceFile{File: &File{Path: at.path, Name: name, Below: below, Content: s.open(below), BelowRoot: paths}, sums: map[crypto.Hash][]byte{}}, err
 }
 
 func (s *sourceFinder) excluded(below string) bool {

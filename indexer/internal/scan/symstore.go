@@ -3,6 +3,7 @@ package scan
 import (
 	"fmt"
 	"io/fs"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -54,7 +55,7 @@ func (s *scanner) takeFiled(filed symstore.File, inTree bool) error {
 	if filed.Err != nil {
 		return filed.Err
 	}
-	f := &File{Path: filed.Path, Name: filed.Key.Name(), Neighbours: diskNeighbours(filepath.Dir(filed.Path)), Filed: filed.Key, Content: content.At(filed.Path)}
+	f := &File{Path: filed.Path, Name: filed.Key.Name(), Below: path.Base(filed.Key.String()), Neighbours: diskNeighbours(filepath.Dir(filed.Path)), Filed: filed.Key, Content: content.At(filed.Path)}
 	if filed.Cabinet {
 		dir, err := s.build.scratchDir()
 		if err != nil {

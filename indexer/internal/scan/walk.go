@@ -118,7 +118,7 @@ func (s *scanner) file(at location, dir string, named bool) {
 	if id := filepath.Join(dir, name); !s.seen[id] {
 		s.seen[id] = true
 		s.start(at.path, func() {
-			f := &File{Path: at.path, Name: name, Neighbours: diskNeighbours(filepath.Dir(at.path)), Content: content.At(at.path)}
+			f := &File{Path: at.path, Name: name, Below: at.below, Neighbours: diskNeighbours(filepath.Dir(at.path)), Content: content.At(at.path)}
 			s.examine(f, at, named)
 		})
 	}
