@@ -7,5 +7,5 @@
 //	SYMINDEX_CORPUS      a folder of real binaries with known keys
 //	SYMINDEX_LIBC_DEB    Debian's libc6-dbg package file
 //	SYMINDEX_RELEASES    a list of folders, each with the symindex of an earlier release
-//	SYMINDEX_SCREENSHOT  save a picture of the status page to this PNG file
+//	SYMINDEX_SCREENSHOTS save pictures of the status page in this folder
 package e2e

@@ -3,9 +3,15 @@
 package e2e
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha1"
+	"encoding/hex"
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -69,6 +75,79 @@ func TestStatusPage(t *testing.T) {
 	b := newBrowser(t)
 	t.Run("markup stays text", func(t *testing.T) { testMarkupStaysText(browser{t, b.tab}) })
 	t.Run("a team's server", func(t *testing.T) { testTeamServer(browser{t, b.tab}) })
+	t.Run("thousands of keys", func(t *testing.T) { testThousandsOfKeys(browser{t, b.tab}) })
+	t.Run("another site", func(t *testing.T) { testAnotherSite(browser{t, b.tab}) })
+}
+
+// screenshot writes NAME.png to the folder that SYMINDEX_SCREENSHOTS names, if it is set.
+func (b browser) screenshot(name string) {
+	if dir := os.Getenv("SYMINDEX_SCREENSHOTS"); dir != "" {
+		const asPNG = 100
+		picture, err := chromedp.Run(b.tab, chromedp.FullScreenshot(asPNG))
+		check(b.t, err)
+		writeFile(b.t, filepath.Join(dir, name+".png"), picture)
+	}
+}
+
+func testThousandsOfKeys(b browser) {
+	t, s, dir := b.t, diskStore(b.t), b.t.TempDir()
+	long := strings.Repeat("Unbroken", 20)
+	image, symbols := readFile(t, testenv.Fixture("build/linux/hello")), readFile(t, testenv.Fixture("build/linux/hello.debug"))
+	id := testenv.Must(hex.DecodeString(buildID(t, testenv.Fixture("build/linux/hello"))))
+	for i := range 1500 {
+		own := sha1.Sum(fmt.Append(nil, i))
+		writeFile(t, filepath.Join(dir, "usr", "lib", fmt.Sprintf("libModule%d.so", i)), bytes.Replace(image, id, own[:], 1))
+		writeFile(t, filepath.Join(dir, "usr", "lib", "debug", ".build-id", fmt.Sprintf("%x/%x.debug", own[:1], own[1:])), bytes.Replace(symbols, id, own[:], 1))
+	}
+	archive := filepath.Join(t.TempDir(), "platform-12.4.0-linux-x86_64.tar.gz")
+	tool(t, dir, "tar", "-czf", archive, "usr")
+	large := s.add(archive, "--product", "platform", "--version", "12.4.0", "--commit", strings.Repeat("c0ffee00", 5)).Publications[0]
+	s.addPDB(long+".pdb", 100, "--product", long, "--version", long, "--commit", long, "--comment", long)
+	server := s.serve()
+	server.wantStatus(strings.ReplaceAll(absentKey, "absent", long), http.StatusNotFound)
+	if large.Keys != 3000 {
+		t.Fatalf("%d keys", large.Keys)
+	}
+
+	for _, width := range []int64{390, 1200} {
+		check(t, chromedp.Do(b.tab, chromedp.EmulateViewport(width, 600)))
+		for _, view := range []struct{ name, query, selector, want string }{
+			{"home", "", "#products", "platform"},
+			{"product", "?product=platform", "#publications", "c0ffee00c0"},
+			{"publication", "?publication=" + large.ID, "#files", "symbols of usr/lib/libModule"},
+			{"search", "?q=libmodule149+12.4", "#files", "usr/lib/libModule1499.so"},
+			{"long", "?q=" + long, "#files", long + ".pdb"},
+		} {
+			b.follow(chromedp.Navigate(server.url + "/" + view.query))
+			wantText(t, b.text(view.selector), view.want)
+			outside := `[...document.querySelectorAll("body *")].filter(e => e.getBoundingClientRect().right > document.documentElement.clientWidth).length`
+			if got := b.evaluate("[document.documentElement.scrollWidth, " + outside + "]"); got != fmt.Sprintf("%d,0", width) {
+				t.Errorf("%s at %d px: the width, and the elements past the edge, are %s", view.name, width, got)
+			}
+			b.screenshot(fmt.Sprintf("%s-%d", view.name, width))
+		}
+	}
+	if listed := server.asStore().run("list", large.ID); strings.Count(listed, "\n") != large.Keys {
+		t.Errorf("list gives %d keys through the server", strings.Count(listed, "\n"))
+	}
+}
+
+func testAnotherSite(b browser) {
+	t, s := b.t, diskStore(b.t)
+	p := s.publishProgram()
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<!DOCTYPE html>") }))
+	defer site.Close()
+	b.follow(chromedp.Navigate(site.URL))
+	for origin, want := range map[string]string{site.URL: "200,app.debug", "https://other.example": "refused"} {
+		server := s.with("SYMINDEX_READ_TOKENS="+writeToken).serve("--cors", origin)
+		got := b.evaluate(fmt.Sprintf(`(() => { try {
+			const r = new XMLHttpRequest(); r.open("GET", %q, false); r.setRequestHeader("Authorization", %q); r.send();
+			return [r.status, r.getResponseHeader("X-DEBUGINFOD-FILE")];
+		} catch { return "refused" } })()`, server.url+"/buildid/"+p.id+"/debuginfo", "Bearer "+writeToken))
+		if got != want {
+			t.Errorf("with --cors %s: %s, want %s", origin, got, want)
+		}
+	}
 }
 
 func testMarkupStaysText(b browser) {
@@ -101,10 +180,10 @@ func testMarkupStaysText(b browser) {
 
 func testTeamServer(b browser) {
 	t, s := b.t, diskStore(b.t)
-	s.addPDB("renderer.pdb", 3<<20, "--product", "editor", "--version", "4.1.0", "--comment", "long-term support", "--pin")
-	s.add(testenv.Fixture("build", "macos"), testenv.Fixture("build", "dotnet"), "--product", "launcher", "--version", "2.7.3", "--comment", "release")
-	editorKey, _ := s.addPDB("editor.pdb", 5<<20, "--product", "editor", "--version", "4.2.0", "--comment", "release")
-	s.add(testenv.Fixture("build", "linux", "hello"), "--product", "agent", "--version", "0.9.1", "--comment", "nightly")
+	s.addPDB("renderer.pdb", 3<<20, "--product", "editor", "--version", "4.1.0", "--commit", "8d1f3a7", "--comment", "long-term support", "--pin")
+	s.add(testenv.Fixture("build", "macos"), testenv.Fixture("build", "dotnet"), "--product", "launcher", "--version", "2.7.3", "--commit", "41b6fd2", "--comment", "release")
+	editorKey, _ := s.addPDB("editor.pdb", 5<<20, "--product", "editor", "--version", "4.2.0", "--commit", "e52c90b", "--comment", "release")
+	s.add(testenv.Fixture("build", "linux", "hello"), "--product", "agent", "--version", "0.9.1", "--commit", "7ac04e9", "--comment", "nightly")
 	server := s.serve("--public-url", "https://symbols.example.com")
 	for key, times := range map[string]int{
 		strings.Replace(editorKey, "1/editor", "2/editor", 1):         42,
@@ -122,16 +201,11 @@ func testTeamServer(b browser) {
 	b.follow(chromedp.Navigate(server.url))
 	wantText(t, b.text("#setup"), "WinDbg", "gdb", "https://symbols.example.com")
 	wantText(t, b.text("#publications"), "editor", "4.2.0", "launcher", "pinned")
-	wantText(t, b.text("#misses"), "42", "same GUID, age 1 is stored", "the binary is here, its symbols are not", "other builds of renderer.pdb")
+	wantText(t, b.text("#misses"), "42", "symbols of hello", "same GUID, age 1 is stored", "the binary is here, its symbols are not", "other builds of renderer.pdb")
 	if got := b.evaluate(`performance.getEntriesByType("resource").map(r => r.name + " " + r.responseStatus)`); got != server.url+"/status.css 200" {
 		t.Errorf("the page loaded %q, want only its own style sheet", got)
 	}
-	if path := os.Getenv("SYMINDEX_SCREENSHOT"); path != "" {
-		const asPNG = 100
-		picture, err := chromedp.Run(b.tab, chromedp.FullScreenshot(asPNG))
-		check(t, err)
-		writeFile(t, path, picture)
-	}
+	b.screenshot("status")
 
 	b.follow(chromedp.SendKeys("input[name=q]", "EDITOR.pdb"), chromedp.Click("form button"))
 	wantText(t, b.text("#files"), editorKey, "editor 4.2.0")

@@ -21,8 +21,8 @@ type statusView struct {
 	Publications []store.Publication
 	Files        []store.Entry
 	Misses       []struct {
-		Key, Near string
-		Count     int
+		Key, Near, Binary string
+		Count             int
 	}
 	Next string
 }

@@ -105,6 +105,7 @@ func printDebuggerLines(found []indexer.Finding, out string) {
 	}
 	if has(keys.KindELF, keys.KindELFSymbols) {
 		printLine(os.Stdout, "gdb: set debug-file-directory %s", out)
+		printLine(os.Stdout, "lldb: settings append target.debug-file-search-paths %s", out)
 	}
 	if sysroot := filepath.Join(out, "sysroot"); has(keys.KindELF) {
 		if _, err := os.Stat(sysroot); err == nil {

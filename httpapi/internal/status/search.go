@@ -106,9 +106,12 @@ func (p *Page) nameBinaries(ctx context.Context, files []file) {
 		if err != nil {
 			return
 		}
-		if image, err := store.FindImage(ctx, p.catalog.Store(), like); err == nil { // the page does without it
-			f.Binary = image.Name()
+		image, err := store.FindImage(ctx, p.catalog.Store(), like)
+		if err != nil {
+			return // the page does without it
 		}
+		own, _, _ := store.FindName(ctx, p.catalog.Store(), image)
+		f.Binary = nameOf(store.Entry{Key: image, File: own})
 	})
 }
 

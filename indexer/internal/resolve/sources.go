@@ -8,6 +8,7 @@ import (
 	"io"
 	"regexp"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -127,6 +128,11 @@ func (f *fetcher) fetchSource(ctx context.Context, source wantedSource, date tim
 	}
 	if other, _ := f.sources.LoadOrStore(name, file.Digest()); other != file.Digest() {
 		return unusableSource("another build has another file at that path; fetch the two into different folders")
+	}
+	// gdb opens the path as it was recorded, so a folder before a ".." must be there too.
+	for before := strings.ReplaceAll(source.Path, `\`, "/"); strings.Contains(before, "/../"); {
+		before = before[:strings.LastIndex(before, "/../")]
+		_ = f.out.MkdirAll(below(sourcesFolder, before), 0o777) // other tools do without it
 	}
 	return f.out.install(name, func(temp string) error {
 		return errors.Join(f.out.copyTo(ctx, temp, file.File), f.out.Chtimes(temp, time.Time{}, date))
