@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-"github.com/symindex/symindex/internal/test/testfiles"
+	"github.com/symindex/symindex/internal/test/testfiles"
 )
 
 // bucketDelay is long enough for requests that are made together to overlap on two cores.

@@ -32,7 +32,7 @@ func expandWildcards(pattern string) ([]string, error) {
 	if !strings.ContainsAny(pattern[len(volume):], "*?") {
 		return []string{pattern}, nil
 	}
-	parent, name := filepath.Split(strings.TrimRight(pattern, `/`+string(filepath.Separator)))
+	parent, name := filepath.Split(strings.TrimRight(filepath.FromSlash(pattern), string(filepath.Separator)))
 	folders, err := expandWildcards(parent)
 	if err != nil {
 		return nil, err
