@@ -135,11 +135,11 @@ func TestTheAnswerToTheLastRequestIsLost(t *testing.T) {
 
 // During an upgrade, the first answer may come from a newer replica than the rest.
 func TestAnOlderReplicaGetsPlainUploads(t *testing.T) {
-	for _, size := range []int{100_000, 9 << 20} {
+	for size, status := range map[int]int{100_000: 0, 9 << 20: http.StatusMethodNotAllowed, 10 << 20: http.StatusForbidden} {
 		s := start(t, Options{WriteTokens: []string{"w"}})
 		s.addThrough(func(w http.ResponseWriter, r *http.Request) {
 			if isPart(r) {
-				w.WriteHeader(http.StatusMethodNotAllowed)
+				w.WriteHeader(status)
 			} else if r.Header.Get("Content-Encoding") != "" {
 				w.WriteHeader(http.StatusBadRequest)
 			} else {

@@ -105,3 +105,17 @@ func TestWhatCouldNotSeeACutIsNotStreamed(t *testing.T) {
 		}
 	}
 }
+
+// A UUID could also be an ELF build id, and is asked for as one first.
+func TestASlowMachOFileArrivesWhole(t *testing.T) {
+	dwarf := fixture("build/macos/hello.dSYM/Contents/Resources/DWARF/hello")
+	s := start(t, withUpstreams("debuginfod+"+peer(t, func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(dwarf[:len(dwarf)-1])
+		_ = http.NewResponseController(w).Flush()
+		time.Sleep(1500 * time.Millisecond) // longer than a download may take before it is streamed
+		_, _ = w.Write(dwarf[len(dwarf)-1:])
+	})))
+	if r := s.get("/buildid/" + buildID("_.dwarf") + "/debuginfo"); !bytes.Equal(r.body, dwarf) {
+		t.Errorf("%d with %d bytes", r.StatusCode, len(r.body))
+	}
+}

@@ -219,3 +219,18 @@ func TestSpellingsAreAskedAtOnceAndUpstreamsInOrder(t *testing.T) {
 	public := peer(t, func(_ http.ResponseWriter, r *http.Request) { t.Errorf("the second upstream was asked for %s", r.URL) })
 	start(t, withUpstreams(private, public)).wantFile(path, pdb)
 }
+
+func TestAnUpstreamThatLimitsItsRateIsAskedInTurn(t *testing.T) {
+	pdb, path := fixture("build/windows/hello.pdb"), "/"+keyOf("hello.pdb").String()
+	var asked atomic.Int64
+	s := start(t, withUpstreams(peer(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != path {
+			http.NotFound(w, r)
+		} else if asked.Add(1) == 1 {
+			w.WriteHeader(http.StatusTooManyRequests)
+		} else {
+			_, _ = w.Write(pdb)
+		}
+	})))
+	s.wantFile(path, pdb)
+}

@@ -106,7 +106,7 @@ const remoteParallelism = 100
 
 // inManyRequests is inParallel for work that mostly waits for replies.
 func inManyRequests[T any](ctx context.Context, s Store, items iter.Seq[T], do func(context.Context, T) error) error {
-	if _, local := s.(volume); local {
+	if _, remote := s.(Presigner); !remote {
 		return inParallel(ctx, items, do)
 	}
 	return parallel.Try(ctx, remoteParallelism, items, do)

@@ -6,16 +6,46 @@ import (
 	"fmt"
 	"net/http"
 	"sync"
+	"time"
 
 	"github.com/symindex/symindex/internal/panics"
 	"github.com/symindex/symindex/store"
 )
 
-// ask looks for a file in all the places where the server may have it.
+// A server that limits its clients' rate is asked one spelling at a time, for a while.
+const (
+	busyPause = time.Second
+	busyFor   = 10 * time.Minute
+)
+
+// A busyError is the status with which a server turns a request away for now.
+type busyError int
+
+func (b busyError) Error() string {
+	return fmt.Sprintf("it answered %d %s", int(b), http.StatusText(int(b)))
+}
+
 func (s *Server) ask(ctx context.Context, method string, request Request) (*Response, error) {
 	if s.local != nil {
 		return (*s.local)(ctx, request)
 	}
+	request.AtOnce = request.AtOnce && time.Since(time.Unix(s.busyAt.Load(), 0)) > busyFor
+	response, err := s.askEverywhere(ctx, method, request)
+	if !request.AtOnce || !errors.As(err, new(busyError)) {
+		return response, err
+	}
+	s.busyAt.Store(time.Now().Unix())
+	select {
+	case <-time.After(busyPause):
+	case <-ctx.Done():
+		return nil, err
+	}
+	request.AtOnce = false
+	return s.askEverywhere(ctx, method, request)
+}
+
+// askEverywhere looks for a file in all the places where the server may have it.
+func (s *Server) askEverywhere(ctx context.Context, method string, request Request) (*Response, error) {
 	all := places(request, s.debuginfod)
 	if !isSSQP(request, s.debuginfod) {
 		return s.askAt(ctx, method, all, request)

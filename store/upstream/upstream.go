@@ -98,6 +98,7 @@ type Server struct {
 	debuginfod bool
 	client     *http.Client
 	tiers      tiers
+	busyAt     atomic.Int64 // when it last refused requests that were made at once, in Unix seconds
 
 	// If set, local answers in place of all that. Without the pointer a Server could not be compared.
 	local *func(context.Context, Request) (*Response, error)
@@ -262,6 +263,8 @@ func judge(response *http.Response, name string, asked Request) error {
 			return fmt.Errorf("it answered 403: the token lacks the right %.20q", right)
 		}
 		return fmt.Errorf("%w: it answered 403", ErrUnsure)
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		return busyError(response.StatusCode)
 	case http.StatusUnauthorized:
 		return errors.New("it answered 401: the token is missing or wrong")
 	}

@@ -14,6 +14,10 @@ import (
 // pageBytes is the size of the answers that a client asks for. It is Word's.
 const pageBytes = 3670016
 
+// ErrOtherStorage means that an answer is not from the storage that the client has a copy of, as
+// after the restart of a [Server]. The client is unchanged; start again with a new one.
+var ErrOtherStorage = errors.New("the server has another cell storage than before")
+
 // A Client keeps a copy of one partition of a server's file (section 3.2). It builds
 // requests, which the caller may adjust and send, and applies their responses.
 //
@@ -28,7 +32,8 @@ type Client struct {
 	pending   index // from partial answers; it joins the file with the last
 	fragments inbox
 	serials   serialSet
-	opaque    []byte // the latest knowledge of the other kinds, encoded
+	opaque    []byte                  // the latest knowledge of the other kinds, encoded
+	storages  []fsshttpb.ExtendedGUID // those of the latest waterline
 }
 
 // Query returns a request for the changes that the client lacks.
@@ -96,9 +101,11 @@ func (c *Client) Apply(request *fsshttpb.Request, response *fsshttpb.Response) (
 		switch {
 		case sub == nil || sub.Type != answer.Type:
 			errs = append(errs, fmt.Errorf("sub-response %d of type %s answers no sub-request", answer.ID, answer.Type))
-		case partitionOf(sub) != c.Partition:
 		case answer.Error != nil:
 			fail = answer.Error
+		case partitionOf(sub) != c.Partition:
+		case !c.recognises(answer):
+			errs = append(errs, ErrOtherStorage)
 		case answer.QueryChanges != nil:
 			fail = c.applyQuery(answer.QueryChanges, response.Elements())
 			more = more || fail == nil && answer.QueryChanges.Partial
@@ -113,6 +120,33 @@ func (c *Client) Apply(request *fsshttpb.Request, response *fsshttpb.Response) (
 		errs = append(errs, fmt.Errorf("sub-request %d has no sub-response", id))
 	}
 	return more, errors.Join(errs...)
+}
+
+// recognises is false if an answer's waterline names none of the storages that the last one did.
+func (c *Client) recognises(answer fsshttpb.SubResponse) bool {
+	var knowledge *fsshttpb.Knowledge
+	if answer.QueryChanges != nil {
+		knowledge = answer.QueryChanges.Knowledge
+	} else if answer.PutChanges != nil {
+		knowledge = answer.PutChanges.Knowledge
+	}
+	var named []fsshttpb.ExtendedGUID
+	_, _, others := splitKnowledge(knowledge)
+	for _, k := range others {
+		if k.Waterline != nil {
+			for _, entry := range k.Waterline.Entries {
+				named = append(named, entry.CellStorage)
+			}
+		}
+	}
+	if named == nil {
+		return true
+	}
+	if c.storages != nil && !slices.ContainsFunc(named, func(id fsshttpb.ExtendedGUID) bool { return slices.Contains(c.storages, id) }) {
+		return false
+	}
+	c.storages = named
+	return true
 }
 
 // receive adds the elements of a message to those that the client holds.

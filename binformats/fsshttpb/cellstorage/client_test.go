@@ -227,3 +227,32 @@ func FuzzApply(f *testing.F) {
 		}
 	})
 }
+
+func TestClientNoticesARestartedServer(t *testing.T) {
+	s, _ := serverWith(t, "a")
+	var c Client
+	catchUp(t, s, &c, 0)
+	request := c.Query()
+	_, err := c.Apply(request, NewServer(Options{}).Handle(request))
+	same(t, errors.Is(err, ErrOtherStorage), true)
+	same(t, textsOf(t, &c), map[fsshttpb.CellID]string{mainCell: "a"})
+}
+
+func TestClientReturnsTheErrorOfAnotherPartition(t *testing.T) {
+	request := inPartition(testGUID, newDocument("a").put(putChanges{}))
+	_, err := new(Client).Apply(request, NewServer(Options{ReadOnly: true}).Handle(request))
+	same(t, errors.Is(err, fsshttpb.CellStorageReadOnly), true)
+}
+
+func TestFullFileReplaceEmptiesTheCellsOfTheOldFile(t *testing.T) {
+	s, _ := serverWith(t, "a")
+	var early, late Client
+	catchUp(t, s, &early, 0)
+	var plain fsshttpb.DataKind
+	check(t, write(t, s, &early, cellID(2), plain, "old"))
+	succeed(t, s, newDocument("b").put(putChanges{AdditionalFlags: &fsshttpb.AdditionalFlags{FullFileReplace: true}}))
+	for _, c := range []*Client{&early, &late} {
+		catchUp(t, s, c, 0)
+		same(t, textsOf(t, c), map[fsshttpb.CellID]string{mainCell: "b"})
+	}
+}

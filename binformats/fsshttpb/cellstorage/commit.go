@@ -28,6 +28,12 @@ func (s *state) apply(p *fsshttpb.PutChanges, offered elementSet, room int64) (c
 		return commit{}, incoherent
 	}
 	x := s.index.clone()
+	if p.AdditionalFlags != nil && p.AdditionalFlags.FullFileReplace {
+		// Clients merge indexes, so they only learn that a cell is gone if it maps to null.
+		for _, k := range s.cellKeys() {
+			x.set(k, fsshttpb.Mapping{})
+		}
+	}
 	x.update(changes)
 	next, added, fail := s.successor(x, offered)
 	if fail == nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/symindex/symindex/indexer"
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/internal/jwt"
+	"github.com/symindex/symindex/internal/rights"
 )
 
 // largeJSON is the size from which a message is compressed.
@@ -96,8 +97,9 @@ func (c *Client) send(ctx context.Context, method, path, token string, b body, r
 	case http.StatusOK, http.StatusCreated, http.StatusConflict:
 		c.asked.Do(func() { c.maxUpload.Store(maxUpload) })
 		return answer, false, nil
-	case http.StatusBadRequest, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType:
-		if b.isNew && maxUpload == 0 {
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType:
+		// A proxy that knows only the older requests counts as an older server.
+		if b.isNew && maxUpload == 0 && response.Header.Get(rights.Header) == "" {
 			c.maxUpload.Store(0)
 			return nil, false, errOlderServer
 		}

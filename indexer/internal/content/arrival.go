@@ -110,7 +110,7 @@ func (a *Arrival) Follow(ctx context.Context, key keys.Key) (head []byte, body i
 		return nil, nil
 	}
 	head = make([]byte, identify.HeadSize)
-	if _, err := a.file.ReadAt(head, 0); err != nil || key.Kind() != keys.KindSHA1 && !identify.Sniff(head) {
+	if _, err := a.file.ReadAt(head, 0); err != nil || !identify.MightHave(head, key) {
 		return nil, nil
 	}
 	a.readers++

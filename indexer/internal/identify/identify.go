@@ -82,6 +82,20 @@ var formats = []format{
 // Sniff reports whether [File] might recognise a file that starts with head.
 func Sniff(head []byte) bool { return formatOf(head) != nil }
 
+// MightHave is [Sniff] for a file with a certain key. It tells ELF from Mach-O, since debuginfod
+// has one URL for both.
+func MightHave(head []byte, key keys.Key) bool {
+	switch key.Kind() {
+	case keys.KindSHA1:
+		return true
+	case keys.KindMachO, keys.KindMachOSymbols:
+		return macho.Match(head)
+	case keys.KindELF, keys.KindELFSymbols:
+		return Sniff(head) && !macho.Match(head)
+	}
+	return Sniff(head)
+}
+
 func formatOf(head []byte) *format {
 	head = head[:min(len(head), HeadSize)]
 	for i := range formats {

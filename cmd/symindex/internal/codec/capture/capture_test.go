@@ -152,3 +152,12 @@ func FuzzMessages(f *testing.F) {
 		}
 	})
 }
+
+func TestWhatComesBeforeTheBody(t *testing.T) {
+	body := mtom(envelope(include), "binary", request)
+	for _, before := range []string{"This is a multi-part message.\r\n", "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\nServer: a\r\n\r\n"} {
+		if got, err := Messages([]byte(before + body)); err != nil || string(got[0].data) != request {
+			t.Errorf("after %q: %v, %v", before, got, err)
+		}
+	}
+}

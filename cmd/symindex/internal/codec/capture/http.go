@@ -14,6 +14,9 @@ import (
 // httpStart matches a request line or a status line, or the header of a saved MIME message.
 var httpStart = regexp.MustCompile(`^(?:(POST \S+ HTTP/|HTTP/\d)|(?i:MIME-Version|Content-Type):)`)
 
+// interim matches the "100 Continue" that curl saves before the real answer.
+var interim = regexp.MustCompile(`^HTTP/\S+ 1\d\d.*\n(?:[^\r\n].*\n)*\s+HTTP/`)
+
 func isHTTP(text []byte) bool {
 	return httpStart.Match(bytes.TrimLeft(text[:min(len(text), sniffLength)], " \t\r\n"))
 }
@@ -22,6 +25,9 @@ func isHTTP(text []byte) bool {
 // is wrong as soon as a body has been indented or its line ends have changed.
 func httpBody(message []byte) ([]byte, error) {
 	message = bytes.TrimLeft(message, " \t\r\n")
+	if head := interim.Find(message[:min(len(message), sniffLength)]); head != nil {
+		message = message[len(head)-len("HTTP/"):]
+	}
 	if startLine := httpStart.FindSubmatch(message[:min(len(message), sniffLength)])[1]; startLine != nil {
 		_, message, _ = bytes.Cut(message, []byte("\n"))
 	}

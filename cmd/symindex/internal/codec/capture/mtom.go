@@ -6,8 +6,12 @@ import (
 	"fmt"
 	"io"
 	"mime/multipart"
+	"regexp"
 	"strings"
 )
+
+// afterPreamble matches the first boundary behind a note such as "This is a multi-part message".
+var afterPreamble = regexp.MustCompile(`^[^<]*?\n--(\S+)\s*\n(?i:Content-)`)
 
 // boundary returns the boundary of a multipart body from its first line, as the
 // Content-Type header is seldom copied along. It is empty for any other body.
@@ -15,10 +19,13 @@ func boundary(body []byte) string {
 	line, _, _ := bytes.Cut(bytes.TrimLeft(body, " \t\r\n"), []byte("\n"))
 	line, _, _ = bytes.Cut(line, []byte("\r"))
 	name, ok := bytes.CutPrefix(bytes.TrimSpace(line), []byte("--"))
-	if !ok {
-		return ""
+	if ok {
+		return string(name)
 	}
-	return string(name)
+	if found := afterPreamble.FindSubmatch(body[:min(len(body), sniffLength)]); found != nil {
+		return string(found[1])
+	}
+	return ""
 }
 
 // fromMTOM reads the envelope, which is the first part of an XML type, with the
