@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"bytes"
+	"io"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/symindex/symindex/internal/test/testenv"
@@ -39,4 +42,38 @@ func TestUnusableCorpusFilesAreNamed(t *testing.T) {
 	add := diskStore(t).start("add", testenv.Corpus(t, "unusable"))
 	add.exits(1)
 	wantText(t, add.stderr.String(), "truncated.exe: ", "invalid.pdb: ")
+}
+
+func TestOverwriteThroughAServerRepairsACompressedFile(t *testing.T) {
+	t.Parallel()
+	s := diskStore(t)
+	dir, all := writePDBs(t, "app", 1, 100_000)
+	s.add(dir, "--compress")
+	for key := range all {
+		path := filepath.Join(s.address, ".symindex", "gzip", key)
+		stored := readFile(t, path)
+		stored[len(stored)/2] ^= 1
+		writeFile(t, path, stored)
+	}
+	s.start("verify").exits(1)
+	s.with("SYMINDEX_WRITE_TOKENS="+writeToken).serve().asStore().with("SYMINDEX_TOKEN="+writeToken).add(dir, "--on-conflict", "overwrite")
+	s.wantSound()
+}
+
+func TestFetchNoticesAFlippedBitInABucket(t *testing.T) {
+	t.Parallel()
+	s := versityStore(t)
+	key, _ := s.addPDB("app.pdb", 100_000)
+	s.proxy.Play(func(r *http.Request, next func(*http.Request) *http.Response) *http.Response {
+		response := next(r)
+		if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, ".pdb") {
+			content, _ := io.ReadAll(response.Body)
+			content[len(content)/2] ^= 1
+			response.Body = io.NopCloser(bytes.NewReader(content))
+		}
+		return response
+	})
+	fetch := s.start("fetch", key, "--out", t.TempDir())
+	fetch.exits(1)
+	wantText(t, fetch.stderr.String(), "damaged")
 }

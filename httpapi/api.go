@@ -165,7 +165,9 @@ func (s *Server) placeStored(r *http.Request, from string, place placeFunc) ([]i
 	stored := object.Content()
 	defer stored.Close()
 	file, err := spool.From(stored)
-	if err != nil {
+	if errors.Is(err, store.ErrDamaged) {
+		return nil, fmt.Errorf("from: %s: %w", key, store.ErrDamaged)
+	} else if err != nil {
 		return nil, serverError{err}
 	}
 	defer file.Close()

@@ -188,7 +188,7 @@ func (r *restoration) choose(ctx context.Context, entry Entry) (comeback, error)
 	case err == nil && r.wasNoted(ctx, name, stored.SHA256):
 		return comeback{key: entry.Key, from: stored}, nil
 	}
-	return back, fmt.Errorf("publication %s cannot come back whole: the bytes of %s have been freed", r.id, entry.Key)
+	return back, fmt.Errorf("publication %s cannot come back whole: the bytes of %s have been freed, or are damaged", r.id, entry.Key)
 }
 
 // wasNoted reports whether bytes replaced others at a key on purpose.

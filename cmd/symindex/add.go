@@ -31,7 +31,7 @@ func addCommand() *cobra.Command {
 	flags.StringVar(&opts.Commit, "commit", "", "the commit that was built")
 	flags.StringVar(&opts.Comment, "comment", "", "a note for the publication")
 	flags.BoolVar(&opts.Pin, "pin", false, "keep this publication from being pruned")
-	flags.StringVar((*string)(&opts.OnConflict), "on-conflict", "", "if a key is stored with other bytes: fail, keep or overwrite; unset, it fails unless the code is the same")
+	flags.StringVar((*string)(&opts.OnConflict), "on-conflict", "", "if a key is stored with other bytes: fail, keep or overwrite (default: fail, unless both files have the same code)")
 	flags.StringVar((*string)(&opts.OnImageConflict), "on-image-conflict", "", "the same for programs and libraries alone")
 	flags.BoolVar(&opts.Compress, "compress", false, "store new files as gzip")
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "say what would happen, and write nothing")

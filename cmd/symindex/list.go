@@ -217,6 +217,9 @@ func (l listing) files(ctx context.Context, source records.Source, id uuid.UUID)
 }
 
 func (l listing) removed(ctx context.Context, at location) error {
+	if at.isServer() {
+		return usagef("--removed needs the store itself, a folder or s3://bucket/prefix, not a server's URL")
+	}
 	catalog, err := at.catalog(ctx, toRead)
 	if err != nil {
 		return err

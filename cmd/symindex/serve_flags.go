@@ -67,7 +67,7 @@ func (f *serveFlags) define(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.server.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests may finish after SIGTERM")
 	flags.StringVar(&f.logFormat, "log-format", "text", "text or json")
 	flags.StringVar(&f.logFile, "log-file", "", "write the log to this `FILE`, and keep 100 to 200 MiB of it")
-	flags.BoolVar(&f.logRequests, "log-requests", true, "log every request, not only the failures")
+	flags.BoolVar(&f.logRequests, "log-requests", true, "log every request, not only the writes and failures")
 	flags.StringVar(&f.profile, "cpu-profile", "", "write a CPU profile to this `FILE` on exit")
 	flags.BoolVar(&f.server.RecordUse, "record-use", false, "write the keys that are served to the store, for prune --unused-for")
 	flags.VisitAll(func(flag *pflag.Flag) { withVariables(flags, flag.Name) })

@@ -69,6 +69,8 @@ type Response struct {
 	Name    string // the file's name, if the server gave one
 	Size    int64  // of the whole file, as the server gives it; zero if it does not
 	Partial bool   // Body is only the range that was asked for
+
+	SHA256 store.Digest // of the whole file, if the origin knows it
 }
 
 // Options configures a [Server].

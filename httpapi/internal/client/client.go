@@ -132,7 +132,8 @@ func settle(chunk []keys.Key, stored map[string]store.Entry, upload indexer.Uplo
 		switch {
 		case !found && policy.DryRun:
 			p = indexer.Placement{Entry: store.Entry{Key: key, Size: upload.Size, SHA256: upload.SHA256}, Status: indexer.StatusPublished}
-		case found && entry.SHA256 == upload.SHA256:
+		// To overwrite, the server must read the stored bytes, which may be damaged.
+		case found && entry.SHA256 == upload.SHA256 && policy.OnConflict != indexer.Overwrite:
 			p.Status = indexer.StatusPresent
 		case !found || indexer.CanHaveTwins(key) || policy.OnConflict == indexer.Overwrite:
 			return nil, false

@@ -2,6 +2,7 @@ package content
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 
@@ -49,7 +50,7 @@ func (o storeOrigin) Get(ctx context.Context, request upstream.Request) (*upstre
 	if err != nil {
 		return nil, err
 	}
-	return &upstream.Response{Body: object.Content(), Size: object.Size}, nil
+	return &upstream.Response{Body: object.Content(), Size: object.Size, SHA256: object.SHA256}, nil
 }
 
 func (o storeOrigin) Has(ctx context.Context, request upstream.Request) error {
@@ -85,6 +86,14 @@ func receive(ctx context.Context, response *upstream.Response, key keys.Key) (*T
 		return nil, fmt.Errorf("download %s: %w", key, err)
 	}
 	file.Name = response.Name
+	if !response.SHA256.IsZero() {
+		if err = file.Hash(ctx); err == nil && file.Digest() != response.SHA256 {
+			err = errors.New("the stored file is damaged: it has not the SHA-256 that was stored with it")
+		}
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("download %s: %w", key, err), file.Close())
+		}
+	}
 	if !response.Cabinet {
 		return file, nil
 	}
