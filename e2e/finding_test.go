@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/symindex/symindex/internal/test/s3test"
 	"github.com/symindex/symindex/internal/test/testenv"
 	"github.com/symindex/symindex/internal/test/testfiles"
 )
@@ -34,7 +36,7 @@ func TestListFindsABuildByWhatOneHas(t *testing.T) {
 
 		for _, from := range []store{s, s.serve().asStore()} {
 			for argument, want := range map[string]string{
-				p.id: own, renamed: own, uuid: others, guid: others, testenv.Fixture("build/windows/hello.exe"): others,
+				p.id: own, renamed: own, uuid: others, guid: others, testenv.Fixture("build/macos/hello.dSYM"): others, testenv.Fixture("build/windows/hello.exe"): others,
 			} {
 				if found := decode[[]record](t, from.run("list", "--json", argument)); len(found) != 1 || found[0].ID != want || found[0].Pinned != (want == own) {
 					t.Errorf("%s in %s: %+v", argument, from.address, found)
@@ -52,6 +54,7 @@ func TestListFindsABuildByWhatOneHas(t *testing.T) {
 				}
 			}
 			from.start("list", strings.Repeat("ab", 20)).exits(1)
+			from.start("list", guid, "--product", "app").exits(1)
 			from.start("list", "no such thing").exits(2)
 
 			out := t.TempDir()
@@ -71,7 +74,7 @@ func TestListNamesADamagedRecordAlsoOnAServer(t *testing.T) {
 	damaged := s.add(testenv.Fixture("build/windows")).Publications[0].ID
 	writeFile(t, filepath.Join(s.address, ".symindex", "publications", damaged+".json"), []byte("{"))
 	for _, from := range []store{s, s.serve().asStore()} {
-		for _, args := range [][]string{{"list"}, {"list", p.id}, {"fetch", "deadbeefdeadbeef", "--out", t.TempDir()}} {
+		for _, args := range [][]string{{"list"}, {"list", p.id}, {"list", damaged}, {"fetch", "deadbeefdeadbeef", "--out", t.TempDir()}} {
 			list := from.start(args...)
 			list.exits(1)
 			wantText(t, list.stderr.String(), damaged, "damaged")
@@ -82,10 +85,42 @@ func TestListNamesADamagedRecordAlsoOnAServer(t *testing.T) {
 func TestFetchByIDReachesAServersUpstream(t *testing.T) {
 	t.Parallel()
 	origin := diskStore(t)
-	p := origin.publishProgram()
-	mirror, out := diskStore(t).serve("--upstream", "debuginfod+"+origin.serve().url), t.TempDir()
-	mirror.asStore().run("fetch", p.id, "--out", out)
-	readFile(t, out, ".build-id", p.id[:2], p.id[2:]+".debug")
+	p := origin.publishProgram(testenv.Fixture("build/macos"))
+	uuid := strings.Fields(tool(t, "", "llvm-dwarfdump-19", "--uuid", testenv.Fixture("build/macos/hello")))[1]
+	debuginfod := store{t: t, address: "debuginfod+" + origin.serve().url}
+	mirror := diskStore(t).serve("--upstream", debuginfod.address)
+	mirror.wantStatus("buildid/"+p.id+"/executable", http.StatusOK) // now its records have a part of the build
+	for _, from := range []store{mirror.asStore(), debuginfod} {
+		out := t.TempDir()
+		wantText(t, from.run("fetch", p.id, uuid, "--out", out), "4 fetched, 0 missing", "lldb: target symbols add")
+		readFile(t, out, ".build-id", p.id[:2], p.id[2:]+".debug")
+	}
+}
+
+func TestFetchByIDNamesAPackageAfterItsProgram(t *testing.T) {
+	t.Parallel()
+	s, out, program := diskStore(t), t.TempDir(), testenv.Fixture("toolchains", "split4")
+	s.add(program, program+".dwp")
+	s.run("fetch", buildID(t, program), "--out", out)
+	readFile(t, out, "split4.dwp")
+}
+
+func TestACachedFileIsServedWhileItsNameCannotBeRead(t *testing.T) {
+	t.Parallel()
+	s := versityStore(t)
+	p := s.publishProgram()
+	s.proxy.Reset()
+	s.proxy.SetHook(func(r *http.Request) s3test.Fault {
+		if strings.Contains(r.URL.Path, "/.symindex/names/") {
+			return s3test.Stall
+		}
+		return s3test.Pass
+	})
+	server := s.serve()
+	for _, what := range []string{"debuginfo", "executable"} {
+		server.wantStatus("buildid/"+p.id+"/"+what, http.StatusOK)
+	}
+	s.wantRequests("names, after one has timed out", 1, http.MethodGet, "/.symindex/names/")
 }
 
 func TestListOnTheServerOfARelease(t *testing.T) {
@@ -98,7 +133,7 @@ func TestListOnTheServerOfARelease(t *testing.T) {
 
 func TestFetchedSourcesShowInGDBAndLLDB(t *testing.T) {
 	t.Parallel()
-	s, out := diskStore(t), t.TempDir()
+	s, out := diskStore(t), filepath.Join(t.TempDir(), "my symbols")
 	p := s.publishProgram()
 	printed := s.serve().asStore().run("fetch", p.shipped, "--sources", "--out", out)
 	var commands, lldbCommands []string
@@ -129,6 +164,12 @@ func TestFetchLeavesOutSourcesThatWouldMislead(t *testing.T) {
 	both := s.start("fetch", programs[0], programs[1], "--sources", "--strict", "--out", out)
 	both.exits(1)
 	wantText(t, both.stderr.String(), "another build has another file at that path")
+
+	out = t.TempDir()
+	s.run("fetch", programs[0], "--sources", "--strict", "--out", out)
+	s.run("fetch", programs[0], "--sources", "--strict", "--out", out)
+	s.start("fetch", programs[1], "--sources", "--strict", "--out", out).exits(1)
+	wantText(t, string(readFile(t, out, "sources", root, "a.c")), "one")
 
 	stored, _ := filepath.Glob(filepath.Join(s.address, "a.c", "*", "a.c"))
 	for _, path := range stored {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -121,7 +122,7 @@ func (s *Server) resolve(x *exchange, r *http.Request, l lookup) error {
 
 // nameFile sets the headers that give a file's own name. Without its look-up, the key's name will do.
 func (s *Server) nameFile(x *exchange, r *http.Request, key keys.Key) {
-	file, archive, err := store.FindName(r.Context(), s.opts.Cache, key)
+	file, archive, err := s.findName(r.Context(), key)
 	if err != nil {
 		file, archive = cmp.Or(x.source, key.File()), ""
 	}
@@ -130,6 +131,28 @@ func (s *Server) nameFile(x *exchange, r *http.Request, key keys.Key) {
 	if archive != "" {
 		x.Header()["X-DEBUGINFOD-ARCHIVE"] = []string{headerPath(archive)}
 	}
+}
+
+// A name is not worth holding up a cached file for, while the store is down.
+const (
+	nameTimeout = time.Second
+	namePause   = 10 * time.Second
+)
+
+func (s *Server) findName(ctx context.Context, key keys.Key) (file, archive string, err error) {
+	if _, remote := s.opts.Store.(store.Presigner); !remote {
+		return store.FindName(ctx, s.opts.Cache, key)
+	}
+	if time.Since(time.Unix(0, s.nameTimedOut.Load())) < namePause {
+		return "", "", context.DeadlineExceeded
+	}
+	ctx, cancel := context.WithTimeout(ctx, nameTimeout)
+	defer cancel()
+	file, archive, err = store.FindName(ctx, s.opts.Cache, key)
+	if errors.Is(err, context.DeadlineExceeded) {
+		s.nameTimedOut.Store(time.Now().UnixNano())
+	}
+	return file, archive, err
 }
 
 // headerPath escapes only what a header cannot hold, since clients show the path as it comes.

@@ -47,7 +47,7 @@ func TestDebuginfodGivesRealNames(t *testing.T) {
 
 	// The name goes and comes back with its file, and changes only with the bytes.
 	testenv.Must(s.catalog.Remove(t.Context(), []uuid.UUID{zipped}, false))
-	if len(testenv.Names(t, s.dir+"/.symindex/names")) != 1 { // that of the other program's symbols
+	if len(testenv.Names(t, s.dir+"/.symindex/names")) != 2 { // those of the other program
 		t.Errorf("left: %q", s.stored())
 	}
 	testenv.Must(s.catalog.Restore(t.Context(), zipped))
@@ -75,7 +75,7 @@ func TestMetadata(t *testing.T) {
 			t.Errorf("%q: %s", query, diff)
 		}
 	}
-	for _, query := range []string{"", "key=glob", "key=size&value=1", "key=glob&value=%5B"} {
+	for _, query := range []string{"", "key=glob", "key=size&value=1", "key=glob&value=%5B", "key=glob&value=[[:alpha:]]"} {
 		s.wantStatus(s.get("/metadata?"+query), http.StatusBadRequest)
 	}
 	testenv.Must(s.opts.Store.Put(t.Context(), ".symindex/publications/"+testenv.Must(uuid.NewV7()).String()+".json", strings.NewReader("{"), store.PutOptions{Size: 1}))
@@ -102,6 +102,9 @@ func TestPageNamesSearchesAndGroups(t *testing.T) {
 		if files := s.status("?q=" + url.QueryEscape(search)).Files; len(files) != want {
 			t.Errorf("%q finds %+v, want %d", search, files, want)
 		}
+	}
+	if id := s.status("").Publications[0].ID.String(); len(s.status("?q="+id[30:]).Files) != 1 {
+		t.Errorf("the end of %s finds nothing", id)
 	}
 	if page := string(s.get("/?q=.build-id").body); !strings.Contains(page, "symbols of bin/Agent") {
 		t.Errorf("page: %s", page)
@@ -159,4 +162,13 @@ func TestCORSOpensOnlyReadingToTheNamedSites(t *testing.T) {
 			t.Errorf("%s: %q, %v", text, got, err)
 		}
 	}
+}
+
+func FuzzParseOrigin(f *testing.F) {
+	f.Add("HTTPS://A.example:443/")
+	f.Fuzz(func(t *testing.T, text string) {
+		if origin, err := ParseOrigin(text); err == nil && strings.ContainsAny(origin, "\r\n ?#@") {
+			t.Errorf("%q gives %q", text, origin)
+		}
+	})
 }

@@ -102,6 +102,8 @@ type Server struct {
 	running    atomic.Int64 // requests
 	lastEnded  atomic.Int64 // when a request last did, in Unix nanoseconds
 	draining   atomic.Bool
+
+	nameTimedOut atomic.Int64 // when reading a file's name last did, in Unix nanoseconds
 }
 
 // New checks the store's format and returns its server. The caller closes it.

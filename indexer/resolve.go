@@ -57,7 +57,8 @@ func NeededKeys(build *Build) ([]keys.Key, error) { return resolve.NeededKeys(bu
 //	Exclude []string // globs of modules in dumps to leave out
 //	Out     string   // the folder
 //	Sources bool     // also bring the source files that the symbols name
-//	Names   map[string]string // by the path of some Keys, the name that a .dSYM is called after
+//	BuildIDs [][]byte // of ELF or Mach-O files that are brought if they are there
+//	Names   map[string]string // by the path of some Keys, the name that a .dSYM or .dwp is called after
 type FetchOptions = resolve.FetchOptions
 
 // Findings is the result of [Check] or [Fetch]. Its fields are:

@@ -76,7 +76,7 @@ func (m sourceMatch) outranks(earlier sourceMatch) bool {
 	switch {
 	case earlier.key.IsZero():
 		return true
-	case m.publisher != earlier.publisher && m.publisher != "" && !strings.HasPrefix(m.publisher, rights.FingerprintPrefix):
+	case m.publisher != earlier.publisher && m.publisher != "" && !rights.IsFingerprint(m.publisher):
 		return false
 	case m.exact != earlier.exact:
 		return m.exact

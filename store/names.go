@@ -38,7 +38,7 @@ func readOwnName(ctx context.Context, r Reader, key keys.Key) (name ownName, err
 }
 
 // FindName returns the File and Archive of the entry that first published the bytes of an ELF or
-// Mach-O key. It returns [ErrNotFound] if the key says as much, or if no name was recorded.
+// Mach-O key. It returns [ErrNotFound] if no name was recorded.
 func FindName(ctx context.Context, r Reader, key keys.Key) (file, archive string, err error) {
 	name, err := readOwnName(ctx, r, key)
 	return name.File, name.Archive, err
@@ -53,12 +53,11 @@ func (c *Catalog) writeOwnNames(ctx context.Context, record *sortedRecord) error
 				return nil
 			}
 			stored, err := readOwnName(ctx, c.store, entry.Key)
-			isNew := errors.Is(err, ErrNotFound)
-			if !isNew && (err != nil || stored.SHA256 == entry.SHA256) {
+			if !errors.Is(err, ErrNotFound) && (err != nil || stored.SHA256 == entry.SHA256) {
 				return err
 			}
 			content, err := json.Marshal(ownName{entry.File, entry.Archive, entry.SHA256})
-			if err != nil || len(content) > maxOwnName || isNew && entry.File == entry.Key.File() && entry.Archive == "" {
+			if err != nil || len(content) > maxOwnName {
 				return err
 			}
 			mu.Lock()

@@ -42,10 +42,7 @@ func fetchCommand() *cobra.Command {
 			return err
 		}
 		paths, ids := sortArguments(args, &opts)
-		unknown, err := addKeysOf(cmd.Context(), source, origin, ids, &opts)
-		if err != nil {
-			return err
-		}
+		unread := addKeysOf(cmd.Context(), source, ids, &opts)
 		scan.KeysOnly, opts.Exclude = true, scan.Exclude
 		build, err := scan.scan(cmd, paths)
 		if err != nil {
@@ -58,9 +55,7 @@ func fetchCommand() *cobra.Command {
 		} else if len(paths) == 0 && errors.Is(err, indexer.ErrNothingFound) {
 			err = nil // the ids are named as missing
 		}
-		for _, id := range unknown {
-			findings.Missing = append(findings.Missing, indexer.Finding{Path: string(id), What: "file", Reason: "nothing has this id"})
-		}
+		noteUnknown(findings, ids, unread)
 		err = strict(findings.Warnings, printFindings(findings, err, "fetched", true, *asJSON))
 		if !*asJSON {
 			printDebuggerLines(findings.Found, opts.Out)
@@ -105,7 +100,7 @@ func printDebuggerLines(found []indexer.Finding, out string) {
 	}
 	if has(keys.KindELF, keys.KindELFSymbols) {
 		printLine(os.Stdout, "gdb: set debug-file-directory %s", out)
-		printLine(os.Stdout, "lldb: settings append target.debug-file-search-paths %s", out)
+		printLine(os.Stdout, "lldb: settings append target.debug-file-search-paths %s", quoted(out))
 	}
 	if sysroot := filepath.Join(out, "sysroot"); has(keys.KindELF) {
 		if _, err := os.Stat(sysroot); err == nil {
@@ -113,13 +108,13 @@ func printDebuggerLines(found []indexer.Finding, out string) {
 		}
 	}
 	if has(keys.KindBreakpad) {
-		printLine(os.Stdout, "Breakpad: minidump_stackwalk DUMP %s", out)
+		printLine(os.Stdout, "Breakpad: minidump_stackwalk DUMP %s", quoted(out))
 	}
 	var bundles []string
 	for _, f := range found {
 		if f.Bundle != "" && !slices.Contains(bundles, f.Bundle) {
 			bundles = append(bundles, f.Bundle)
-			printLine(os.Stdout, "lldb: target symbols add %s", filepath.Join(out, filepath.Base(f.Bundle)))
+			printLine(os.Stdout, "lldb: target symbols add %s", quoted(filepath.Join(out, filepath.Base(f.Bundle))))
 		}
 	}
 	if sources := filepath.Join(out, "sources"); slices.ContainsFunc(found, func(f indexer.Finding) bool { return f.What == "sources" }) {
@@ -127,10 +122,18 @@ func printDebuggerLines(found []indexer.Finding, out string) {
 			printLine(os.Stdout, "WinDbg: .srcpath+ %s", sources)
 		}
 		if has(keys.KindELFSymbols) {
-			printLine(os.Stdout, "gdb: directory %s", sources)
+			printLine(os.Stdout, "gdb: directory %s", quoted(sources))
 		}
 		if has(keys.KindELFSymbols, keys.KindMachOSymbols) {
-			printLine(os.Stdout, "lldb: settings set target.source-map / %s", sources)
+			printLine(os.Stdout, "lldb: settings set target.source-map / %s", quoted(sources))
 		}
 	}
+}
+
+// quoted is for the commands that split their arguments at spaces.
+func quoted(path string) string {
+	if strings.ContainsAny(path, " '") {
+		return `"` + path + `"`
+	}
+	return path
 }

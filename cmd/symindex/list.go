@@ -58,14 +58,15 @@ func listCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		ctx := cmd.Context()
 		var argument listArgument
-		if len(args) == 1 {
-			argument, err = parseListArgument(ctx, args[0])
-		} else if *keyText != "" {
+		if *keyText != "" {
 			key, err := keys.Parse(*keyText)
 			if err != nil {
 				return usageError{err}
 			}
 			argument = listArgument{text: *keyText, wanted: records.Wanted{Keys: []keys.Key{key}}, isKey: true}
+		}
+		if len(args) == 1 {
+			argument, err = parseListArgument(ctx, args[0])
 		}
 		l.asJSON = *asJSON
 		switch {
@@ -113,6 +114,9 @@ func (l listing) run(ctx context.Context, source records.Source, a listArgument)
 		return fmt.Errorf("%s: %w: no publication has that id, or a file with it", a.text, store.ErrNotFound)
 	}
 	found = slices.DeleteFunc(found, func(r store.Record) bool { return l.leftOut(r.Publication) })
+	if err == nil && len(found) == 0 && !a.isKey {
+		return fmt.Errorf("%s: the flags leave out every publication that has it", a.text)
+	}
 	if l.asJSON && !l.usage {
 		return errors.Join(printJSON(orEmpty(found)), err)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -38,7 +39,7 @@ func parseListArgument(ctx context.Context, text string) (a listArgument, err er
 	}
 	// In a store's own folder, a key is also the path of a file.
 	isKey := notKey == nil && key.Name() == key.File() && key.Kind() != keys.KindOther
-	if stat, err := os.Stat(text); err == nil && stat.Mode().IsRegular() && a.publication == uuid.Nil && !isKey {
+	if stat, err := os.Stat(text); err == nil && (!stat.IsDir() || isBundle(text)) && a.publication == uuid.Nil && !isKey {
 		a.wanted, err = wantedFor(ctx, text)
 		if err == nil || notKey != nil {
 			return a, err
@@ -56,6 +57,10 @@ func parseListArgument(ctx context.Context, text string) (a listArgument, err er
 		return a, usagef("%q is not a publication id, a build id, a key or a file; symindex list shows the publications", text)
 	}
 	return a, nil
+}
+
+func isBundle(path string) bool {
+	return strings.EqualFold(filepath.Ext(filepath.Clean(path)), ".dSYM")
 }
 
 // wantedFor returns the keys of a file and of its symbols. Where an id is unique, it

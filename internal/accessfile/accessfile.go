@@ -134,6 +134,8 @@ func (e Entry) validate() (field string, err error) {
 	switch {
 	case !validName.MatchString(e.Name) || strings.HasSuffix(e.Name, " "):
 		return "name", errors.New("a client needs a name of up to 100 letters, digits, spaces and ._@/:+-, starting with a letter or digit")
+	case rights.IsFingerprint(e.Name):
+		return "name", fmt.Errorf("a name like %s is kept for the tokens in variables", e.Name)
 	case len(e.Rights) == 0:
 		return "rights", fmt.Errorf("the client %s needs rights, out of %q", e.Name, rights.All())
 	case e.Products != nil && len(e.Products) == 0:

@@ -59,6 +59,7 @@ func TestFaultsAreNamedByLine(t *testing.T) {
 		{`, "publish", "pin"`, "", "f:7: products limits only publishing"},
 		{`rights = ["publish"]`, "", "f:9: the client github needs rights"},
 		{`name = "github"`, `name = "a\nb"`, "f:10: a client needs a name"},
+		{`name = "github"`, `name = "token-0123abcd"`, "f:10: a name like"},
 		{`audience = "symindex"`, "", "f:9: the client github needs an audience"},
 		{"https://", "http://", "f:11: the client github needs an issuer"},
 		{digest, "my-own-secret", "f:5: the client release needs token_sha256"},

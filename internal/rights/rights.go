@@ -5,8 +5,8 @@ package rights
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
-	"strings"
 )
 
 // A Right is one thing that a client may do.
@@ -43,13 +43,18 @@ type Client struct {
 // FingerprintPrefix starts the name of a token from a variable.
 const FingerprintPrefix = "token-"
 
+var fingerprint = regexp.MustCompile(`^` + FingerprintPrefix + `[0-9a-f]{8}$`)
+
+// IsFingerprint reports whether a name is that of a token from a variable.
+func IsFingerprint(name string) bool { return fingerprint.MatchString(name) }
+
 // Has reports whether the client has a right.
 func (c Client) Has(right Right) bool { return slices.Contains(c.Rights, right) }
 
 // Owns reports whether a publication with this publisher is the client's own. The
 // tokens of a variable stand in for each other, and for those who left no name.
 func (c Client) Owns(publisher string) bool {
-	return publisher == c.Name || c.FromVariable && (publisher == "" || strings.HasPrefix(publisher, FingerprintPrefix))
+	return publisher == c.Name || c.FromVariable && (publisher == "" || IsFingerprint(publisher))
 }
 
 // Need returns a [Refusal] unless the client has a right. The reason, if there is

@@ -103,8 +103,10 @@ func (s *Store) putSupport(ctx context.Context, when store.Condition) (support, 
 		return untested, s.fail("write", conditionName, mayPut, err)
 	} else if found.of(when) == refused {
 		return refused, fmt.Errorf("%w: %w", store.ErrNoConditions, s.explain(mayPut, found.refusal))
-	} else if found.version == ignored {
+	} else if found.absent == ignored {
 		s.warnOfRace(&s.wholeWrites, "ignores the conditions on writes")
+	} else if found.version == ignored {
+		s.warnOfRace(&s.wholeWrites, "ignores If-Match, which guards replacements and source lists")
 	}
 	return found.of(when), nil
 }

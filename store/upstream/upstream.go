@@ -164,6 +164,9 @@ func declaredName(response *http.Response) string {
 // Status returns the JSON of a symindex server's status page for a query, which starts
 // with "?". It returns [store.ErrNotFound] for a 404. The caller closes it.
 func (s *Server) Status(ctx context.Context, query string) (io.ReadCloser, error) {
+	if s.debuginfod {
+		return nil, store.ErrNotFound // such a server may answer an unknown route with 503
+	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.base+"/api/v1/status"+query, nil)
 	if err != nil {
 		return nil, err

@@ -49,14 +49,14 @@ func pathMatcher(key, value string) (func(file string) bool, error) {
 		return func(file string) bool { return strings.TrimPrefix(file, "/") == value }, nil
 	case key == "glob":
 		pattern := strings.ReplaceAll(value, "[!", "[^") // fnmatch has both
-		if _, err := path.Match(pattern, ""); err == nil {
+		if _, err := path.Match(pattern, ""); err == nil && !strings.Contains(pattern, "[:") {
 			return func(file string) bool {
 				matches, _ := path.Match(pattern, strings.TrimPrefix(file, "/"))
 				return matches
 			}, nil
 		}
 	}
-	return nil, fmt.Errorf("%w: key is file or glob, and value a path or a pattern for paths", errBadQuery)
+	return nil, fmt.Errorf("%w: key is file or glob, and value a path or a pattern without named classes", errBadQuery)
 }
 
 // ServeMetadata answers debuginfod's search for ELF and Mach-O files by their paths.

@@ -170,5 +170,8 @@ func (p *Page) fillPublication(ctx context.Context, v *view, at cursor) error {
 		publication.Pinned, err = p.catalog.IsPinned(ctx, at.from)
 	}
 	v.Publication = &publication
+	if v.asked > 0 && errors.Is(err, store.ErrDamagedRecord) { // a program is told so, and not to try again
+		v.Damaged, v.Next, err = []uuid.UUID{at.from}, "", nil
+	}
 	return err
 }

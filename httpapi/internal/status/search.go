@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"github.com/symindex/symindex/internal/buildid"
 	"github.com/symindex/symindex/internal/httpclient"
 	"github.com/symindex/symindex/internal/parallel"
@@ -53,6 +55,12 @@ func (f file) Name() string {
 	return f.Key.File()
 }
 
+// isShortFor reports whether a word is six or more characters from the start or the end of an id.
+func isShortFor(word string, id uuid.UUID) bool {
+	text := id.String()
+	return len(word) >= 6 && (strings.HasPrefix(text, word) || strings.HasSuffix(text, word))
+}
+
 // matcher matches the entries that have each word of a search somewhere.
 func matcher(search string) func(store.Publication, store.Entry) bool {
 	words := strings.Fields(keys.Fold(search))
@@ -67,7 +75,8 @@ func matcher(search string) func(store.Publication, store.Entry) bool {
 		texts := []string{entry.File, entry.Archive, p.Product, p.Version, p.Commit, p.Publisher, p.Repository, p.Comment}
 		for i, word := range words {
 			found := strings.Contains(entry.Key.Path(), word) ||
-				ids[i] != "" && (strings.Contains(entry.Key.ID(), string(ids[i])) || ids[i].Matches(entry.Key) || strings.HasPrefix(p.ID.String(), word)) ||
+				ids[i] != "" && (strings.Contains(entry.Key.ID(), string(ids[i])) || ids[i].Matches(entry.Key)) ||
+				isShortFor(word, p.ID) ||
 				slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(keys.Fold(text), word) })
 			if !found {
 				return false

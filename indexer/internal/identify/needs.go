@@ -17,6 +17,7 @@ type Need struct {
 	Problem    string     // what to say if it is missing, or ""
 	Supplement bool       // it completes the symbols, and is none itself
 	Optional   bool       // its absence is only a warning, unless lines are required and depend on it
+	IfThere    bool       // its absence is not worth a word
 	Units      []uint64   // DWO ids that a .dwp must have
 	Checksum   string     // of a PDB, as the header SymbolChecksum gives it, or ""
 

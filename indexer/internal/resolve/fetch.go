@@ -1,8 +1,10 @@
 package resolve
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"os"
@@ -13,7 +15,6 @@ import (
 	"github.com/symindex/symindex/indexer/internal/identify"
 	"github.com/symindex/symindex/indexer/internal/scan"
 	"github.com/symindex/symindex/keys"
-	"github.com/symindex/symindex/store"
 	"github.com/symindex/symindex/store/upstream"
 )
 
@@ -27,8 +28,21 @@ type FetchOptions struct {
 	Out     string
 	Sources bool // also bring the source files that the symbols name
 
-	// Names has, by the path of some Keys, the name of that file. A .dSYM is called after it.
+	// BuildIDs are those of ELF or Mach-O files that are brought if they are there.
+	BuildIDs [][]byte
+
+	// Names has, by the path of some Keys, the name of that file. A .dSYM or .dwp is called after it.
 	Names map[string]string
+}
+
+// programOf returns the name of the image among the Keys that some symbols belong to, or "".
+func (o FetchOptions) programOf(symbols keys.Key) string {
+	for _, key := range o.Keys {
+		if symbols.IsSymbols() && identify.IsImageKey(key) && bytes.Equal(key.BuildID(), symbols.BuildID()) {
+			return cmp.Or(o.Names[key.Path()], key.Name())
+		}
+	}
+	return ""
 }
 
 // Fetch downloads what a debugger needs for the binaries and dumps of a build,
@@ -40,7 +54,10 @@ func Fetch(ctx context.Context, build *scan.Build, origin content.Origin, opts F
 		return nil, err
 	}
 	for _, key := range opts.Keys {
-		s.add(&scan.File{Path: key.String()}, identify.Need{What: "file", Keys: []keys.Key{key}})
+		s.add(&scan.File{Path: key.String(), Name: opts.programOf(key)}, identify.Need{What: "file", Keys: []keys.Key{key}})
+	}
+	for _, id := range opts.BuildIDs {
+		s.add(&scan.File{Path: hex.EncodeToString(id)}, needsOfID(id, opts.Keys)...)
 	}
 	if len(s.needs) == 0 {
 		return s.run(downloads, nil), fmt.Errorf("%w to fetch for: no key, dump or binary that names symbols", scan.ErrNothingFound)
@@ -107,10 +124,8 @@ func (f *fetcher) fetch(ctx context.Context, owner *scan.File, need identify.Nee
 	}
 	// minidump_stackwalk reads nothing else, so a .sym comes beside better symbols too.
 	if last := need.Keys[len(need.Keys)-1]; last.Kind() == keys.KindBreakpad && key.Kind() != keys.KindBreakpad {
-		need.Keys, need.What = []keys.Key{last}, "Breakpad symbols"
-		if _, err := f.find(ctx, need); !errors.Is(err, store.ErrNotFound) {
-			f.fetch(ctx, owner, need, false)
-		}
+		need.Keys, need.What, need.IfThere = []keys.Key{last}, "Breakpad symbols", true
+		f.fetch(ctx, owner, need, false)
 	}
 	return key
 }

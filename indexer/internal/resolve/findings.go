@@ -139,6 +139,7 @@ func (s *survey) note(owner *scan.File, need identify.Need, finding Finding, err
 	switch {
 	case err == nil:
 		f.Found = append(f.Found, finding)
+	case errors.Is(err, store.ErrNotFound) && need.IfThere:
 	case errors.Is(err, store.ErrNotFound) && need.Optional:
 		s.warn(finding.Path, cmp.Or(finding.Reason, need.Problem))
 	case errors.Is(err, store.ErrNotFound) && need.Embedded:

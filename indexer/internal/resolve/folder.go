@@ -22,6 +22,11 @@ type folder struct{ *os.Root }
 
 func (f folder) at(key keys.Key) *content.File { return content.In(f.Root, key.Path()) }
 
+func (f folder) has(name string) bool {
+	_, err := f.Lstat(name)
+	return err == nil
+}
+
 // pathOf returns a name as the user would type it.
 func (f folder) pathOf(name string) string { return filepath.Join(f.Name(), name) }
 

@@ -6,7 +6,10 @@ package resolve
 import (
 	"errors"
 	"path"
+	"slices"
 	"strings"
+
+	"github.com/google/uuid"
 
 	"github.com/symindex/symindex/indexer/internal/content"
 	"github.com/symindex/symindex/indexer/internal/dump"
@@ -51,7 +54,9 @@ func firstFound(need identify.Need, try func(upstream.Request) error) (upstream.
 	miss := store.ErrNotFound
 	for _, request := range requestsFor(need) {
 		err := try(request)
-		if !errors.Is(err, store.ErrNotFound) {
+		if need.IfThere && errors.Is(err, identify.ErrWrongKey) {
+			miss = err // debuginfod has one URL for ELF and Mach-O, so it may fit the next key
+		} else if !errors.Is(err, store.ErrNotFound) {
 			return request, err
 		} else if errors.Is(err, upstream.ErrUnsure) {
 			miss = err
@@ -78,6 +83,33 @@ func supplementsOf(parent identify.Need, symbols *content.File, key keys.Key) ([
 	}
 	return needs, err
 }
+
+// needsOfID returns the symbols and the image with a build id, but for those among some keys.
+func needsOfID(id []byte, have []keys.Key) (needs []identify.Need) {
+	elfSymbols, err := keys.ELFSymbols(id)
+	if err != nil {
+		return nil
+	}
+	image, _ := keys.ELF(unnamed, id) // its key is the shorter one
+	symbols, images := []keys.Key{elfSymbols}, []keys.Key{image}
+	if len(id) == len(uuid.UUID{}) {
+		image, _ = keys.MachO(unnamed, uuid.UUID(id))
+		symbols, images = append(symbols, keys.MachOSymbols(uuid.UUID(id))), append(images, image)
+	}
+	for _, need := range []identify.Need{{What: "symbols", Keys: symbols}, {What: "binary", Keys: images}} {
+		need.BuildID, need.IfThere = id, true
+		isAmong := func(key keys.Key) bool {
+			return slices.ContainsFunc(have, func(k keys.Key) bool { return k.ID() == key.ID() })
+		}
+		if !slices.ContainsFunc(need.Keys, isAmong) {
+			needs = append(needs, need)
+		}
+	}
+	return needs
+}
+
+// unnamed stands in a key for the name of an image that is asked for by its id alone.
+const unnamed = "_"
 
 // needsOf lists what a binary or a dump needs. Modules that exclude matches
 // are left out.

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,7 +22,12 @@ import (
 	"github.com/symindex/symindex/store/upstream"
 )
 
-const sourcesFolder = "sources"
+const (
+	sourcesFolder = "sources"
+
+	// namedAbsent is how many of the absent source files a finding names.
+	namedAbsent = 5
+)
 
 // A wantedSource is a file that symbols name, and the way to ask for it.
 type wantedSource struct {
@@ -74,6 +80,8 @@ func (f *fetcher) fetchSources(ctx context.Context, owner *scan.File, need ident
 		return
 	}
 	var brought atomic.Int64
+	var mu sync.Mutex
+	var absent []string
 	err = parallel.Try(ctx, downloads, slices.Values(wanted), func(ctx context.Context, source wantedSource) error {
 		err := f.fetchSource(ctx, source, stat.ModTime())
 		switch {
@@ -83,12 +91,20 @@ func (f *fetcher) fetchSources(ctx context.Context, owner *scan.File, need ident
 			f.noteWarning(owner, need, fmt.Sprintf("its source %s is left out: %s", source.Path, err))
 		case !errors.Is(err, store.ErrNotFound):
 			return fmt.Errorf("%s: %w", source.Path, err)
+		case !strings.HasPrefix(source.Path, "/usr/"):
+			mu.Lock()
+			defer mu.Unlock()
+			absent = append(absent, source.Path)
 		}
 		return nil
 	})
+	summary := fmt.Sprintf("%d of the %d files that the symbols name", brought.Load(), len(wanted))
+	if slices.Sort(absent); len(absent) > 0 {
+		summary += fmt.Sprintf("; the store lacks %d outside /usr, such as %s", len(absent), strings.Join(absent[:min(len(absent), namedAbsent)], ", "))
+	}
 	switch {
 	case err != nil || brought.Load() > 0:
-		f.note(owner, need, Finding{Saved: f.out.pathOf(sourcesFolder), Reason: fmt.Sprintf("%d of the %d files that the symbols name", brought.Load(), len(wanted))}, err)
+		f.note(owner, need, Finding{Saved: f.out.pathOf(sourcesFolder), Reason: summary}, err)
 	case len(wanted) > 0:
 		f.noteWarning(owner, need, fmt.Sprintf("none of the %d source files that its symbols name was fetched; add publishes them with --sources", len(wanted)))
 	default:
@@ -126,7 +142,8 @@ func (f *fetcher) fetchSource(ctx context.Context, source wantedSource, date tim
 	if name == "" {
 		return unusableSource("its path is not valid on this system")
 	}
-	if other, _ := f.sources.LoadOrStore(name, file.Digest()); other != file.Digest() {
+	earlier := content.In(f.out.Root, name)
+	if other, _ := f.sources.LoadOrStore(name, file.Digest()); other != file.Digest() || earlier.Hash(ctx) == nil && earlier.Digest() != file.Digest() {
 		return unusableSource("another build has another file at that path; fetch the two into different folders")
 	}
 	// gdb opens the path as it was recorded, so a folder before a ".." must be there too.
