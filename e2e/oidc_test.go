@@ -51,7 +51,7 @@ rights = ["read", "publish"]`, issuer.URL))
 		job.run("check", testenv.Fixture("build/linux/hello"))
 		wantText(t, s.run("list"), "PUBLISHER", "github")
 		wantText(t, s.run("list", "--json"), `"repository": "acme/editor"`, `"run": "77"`)
-		wantText(t, string(server.get("", "Authorization", "Bearer "+token).body), "<td>github</td>")
+		wantText(t, string(server.get("", "Authorization", "Bearer "+token).body), `"Publisher">github</td>`)
 
 		wrong := job.start("add", dir, "--audience", "other")
 		wrong.exits(1)

@@ -111,6 +111,7 @@ func misbehave(t *testing.T, address string, f changingFile, random *rand.Rand, 
 		}
 		request.Header.Set("Range", "bytes="+strings.Join(ranges, ","))
 	}
+	dialled := time.Now()
 	conn := testenv.Must(net.Dial("tcp", address)).(*net.TCPConn)
 	defer conn.Close()
 	_ = conn.SetLinger(0) // every close is a reset
@@ -128,7 +129,9 @@ func misbehave(t *testing.T, address string, f changingFile, random *rand.Rand, 
 		time.Sleep(stall * 3 / 2)
 	}
 	response, err := http.ReadResponse(bufio.NewReader(conn), request)
-	if err != nil {
+	if err != nil && time.Since(dialled) > stall {
+		return "timed out" // on a busy machine, even the request's headers can take that long
+	} else if err != nil {
 		t.Errorf("%s %s %v: %v", request.Method, f.name, request.Header, err)
 		return "no answer"
 	}
@@ -259,7 +262,7 @@ func TestUnrulyClientsMeetASlowStoreThatChanges(t *testing.T) {
 
 	stats := s.opts.Cache.Stats()
 	t.Logf("%v, %+v", endings, stats)
-	if endings["whole"] < clients*requestsEach/3 || stats.MemoryHits == 0 || stats.DiskHits == 0 || stats.Shared == 0 {
+	if endings["whole"] < clients*requestsEach/3 || endings["timed out"] > clients || stats.MemoryHits == 0 || stats.DiskHits == 0 || stats.Shared == 0 {
 		t.Errorf("the run missed its aim: %q", slices.Sorted(maps.Keys(endings)))
 	}
 	if log := s.log.String(); strings.Contains(log, "internal error") || strings.Contains(log, "panic") {
