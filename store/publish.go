@@ -132,7 +132,7 @@ func (r *sortedRecord) sharesAnID(plan *removalPlan) bool {
 func (c *Catalog) hasAll(ctx context.Context, record *sortedRecord, lacking func(keys.Key) error) (bool, error) {
 	complete := true
 	err := record.files.EachBatch(func(entries []Entry) error {
-		found, err := c.lacking(ctx, entries, func(replacer string) bool {
+		found, err := c.lacking(ctx, slices.Compact(entries), func(replacer string) bool {
 			// A client without the right to overwrite got in before this record did.
 			return replacer == "" || replacer == record.Publisher && !record.Pinned
 		})
