@@ -140,6 +140,18 @@ func TestCheckSaysHowManySourcesItLeftOut(t *testing.T) {
 	}
 }
 
+func TestFetchFollowsSourceLink(t *testing.T) {
+	s, out := start(t, writable), t.TempDir()
+	dir := buildOf(t, 1, "https://public.invalid/api/v1/source/c/*", map[string]string{"Src/A.cs": "a", "B.cs": "b"})
+	s.addCommit("c", dir, "B.cs")
+	build := testenv.Must(indexer.Scan(t.Context(), []string{filepath.Join(dir, "App.dll")}, indexer.ScanOptions{}))
+	defer build.Close()
+	f := testenv.Must(indexer.Fetch(t.Context(), build, testenv.Must(upstream.New(s.url, upstream.Options{})), indexer.FetchOptions{Out: out, Sources: true}))
+	if text, err := os.ReadFile(filepath.Join(out, "sources", "_", "Src", "A.cs")); string(text) != "a" || !strings.Contains(fmt.Sprint(f.Found), "such as /_/B.cs") {
+		t.Errorf("%q, %v: %+v", text, err, f)
+	}
+}
+
 func checkOn(t *testing.T, origin indexer.Origin, require indexer.Quality, path string) *indexer.Findings {
 	build := testenv.Must(indexer.Scan(t.Context(), []string{path}, indexer.ScanOptions{}))
 	defer build.Close()
