@@ -42,7 +42,9 @@ func Assemblies(r io.ReaderAt, size int64) ([]Assembly, error) {
 	}
 	var all []Assembly
 	for _, file := range paths {
-		if assembly, ok := c.assemblyIn(byPath[file]); ok {
+		if mappings := byPath[file]; isBundled(mappings) {
+			all = append(all, c.bundledAssembly(mappings[0], p.pageSize))
+		} else if assembly, ok := c.assemblyIn(mappings); ok {
 			all = append(all, assembly)
 		}
 	}

@@ -54,11 +54,66 @@ func TestDotnetCores(t *testing.T) {
 	}
 }
 
+// coreOf has one segment of memory at 0x10000, and a list of mapped files.
+func coreOf(memory, files []byte) []byte {
+	l := layouts[2]
+	notes := slices.Concat(l.note("CORE", 6, l.words(9, 0x900000)), l.note("CORE", 0x46494c45, files))
+	head := l.headers(elf.ET_CORE, false, segment{kind: elf.PT_NOTE, offset: 4096, fileSize: uint64(len(notes))},
+		segment{kind: elf.PT_LOAD, offset: 8192, address: 0x10000, fileSize: uint64(len(memory)), memorySize: uint64(len(memory))})
+	return slices.Concat(head, notes, make([]byte, 4096-len(notes)), memory)
+}
+
+func TestALibraryInTheMiddleOfASegment(t *testing.T) {
+	l := layouts[2]
+	library := l.headers(elf.ET_DYN, false, segment{kind: elf.PT_LOAD, fileSize: 4096, memorySize: 4096})
+	copy(library[512:], l.note("GNU", 3, []byte("12345678")))
+	files := append(l.words(1, 4096, 0x11000, 0x12000, 0), "/plugin\x00"...)
+	modules, err := read(coreOf(slices.Concat(make([]byte, 4096), library), files))
+	if err != nil || len(modules) != 1 || modules[0].Path != "/plugin" || string(modules[0].BuildID) != "12345678" {
+		t.Errorf("got %+v and %v", modules, err)
+	}
+}
+
+// bundleCore maps App.dll from two pages of a single-file program. At each of some offsets
+// in them is an image that names a PDB, and whose timestamp is that offset.
+func bundleCore(pdbs map[int]string) []byte {
+	memory := make([]byte, 8192)
+	for at, pdb := range pdbs {
+		image := testfiles.PE{Timestamp: uint32(at), SizeOfImage: 0x2000, DirectoryCount: 16, Debug: []testfiles.DebugEntry{testfiles.PortableCodeView(assemblyID, pdb)}}
+		copy(memory[at:], image.Bytes())
+	}
+	return coreOf(memory, append(layouts[2].words(1, 4096, 0x10000, 0x12000, 0x15), "App.dll\x00"...))
+}
+
+func TestAssembliesOfASingleFileProgram(t *testing.T) {
+	for name, c := range map[string]struct {
+		pdbs map[int]string
+		want uint32
+		err  error
+	}{
+		"alone":                     {map[int]string{0x480: "/obj/Renamed.pdb"}, 0x480, nil},
+		"across two pages":          {map[int]string{0xec0: "/obj/App.pdb"}, 0xec0, nil},
+		"after another":             {map[int]string{0x40: "/obj/Lib.pdb", 0x840: `C:\obj\app.pdb`}, 0x840, nil},
+		"before another":            {map[int]string{0x40: "/obj/App.pdb", 0x840: "/obj/Lib.pdb"}, 0x40, nil},
+		"one of two":                {map[int]string{0x40: "/obj/One.pdb", 0x840: "/obj/Two.pdb"}, 0, errAmbiguous},
+		"only the next one is seen": {map[int]string{0x1040: "/obj/Lib.pdb"}, 0, errNoHeaders},
+	} {
+		data := bundleCore(c.pdbs)
+		all := testenv.Must(Assemblies(bytes.NewReader(data), int64(len(data))))
+		if len(all) != 1 || !errors.Is(all[0].Err, c.err) || (all[0].Image == nil) != (c.err != nil) {
+			t.Errorf("%s: got %+v", name, all)
+		} else if a := all[0]; c.err == nil && (a.Image.Timestamp != c.want || a.Start != 0x10000+uint64(c.want) || len(a.Image.PDBs) != 1) {
+			t.Errorf("%s: got %+v at %#x", name, a.Image, a.Start)
+		}
+	}
+}
+
 func TestAnAssemblyHasAnImageOrAReason(t *testing.T) {
-	random, sound := rand.New(rand.NewPCG(1, 2)), dotnetCore(4096, true)
-	for range 2000 {
-		data := bytes.Clone(sound)
-		data[4096*random.IntN(5)+random.IntN(500)] = byte(random.Uint32())
+	random := rand.New(rand.NewPCG(1, 2))
+	sound := [][]byte{dotnetCore(4096, true), bundleCore(map[int]string{0x40: "App.pdb"})}
+	for i := range 4000 {
+		data := bytes.Clone(sound[i%2])
+		data[4096*random.IntN(len(data)/4096)+random.IntN(500)] = byte(random.Uint32())
 		all, _ := Assemblies(bytes.NewReader(data), int64(len(data)-random.IntN(2)*random.IntN(9000)))
 		for _, a := range all {
 			if a.Image == nil && a.Err == nil {

@@ -86,16 +86,29 @@ func Modules(r io.ReaderAt, size int64) ([]Module, error) {
 	return modules, nil
 }
 
-// loadedImages looks for an ELF header at the start of every dumped segment.
+// regionStarts returns where each dumped segment and each mapped file begins, in order.
+// Segments alone would not do, because .NET's createdump joins neighbouring regions.
+func (c *core) regionStarts(p *process) (starts []uint64) {
+	for _, s := range c.loads {
+		starts = append(starts, s.address)
+	}
+	for _, m := range p.mappings {
+		starts = append(starts, m.start)
+	}
+	slices.Sort(starts)
+	return slices.Compact(starts)
+}
+
+// loadedImages looks for an ELF header at the start of every region of memory.
 // That also finds a library loaded from the middle of an APK.
 func (c *core) loadedImages(p *process, links map[uint64]string) (images []*image) {
 	var end uint64
-	for _, s := range c.loads {
+	for _, start := range c.regionStarts(p) {
 		// A small library's later segments map its first page again.
-		if s.address < end {
+		if start < end {
 			continue
 		}
-		if im := c.imageAt(s.address); im != nil && (links[im.dynamic.address] != "" || p.hasLoaded(im)) {
+		if im := c.imageAt(start); im != nil && (links[im.dynamic.address] != "" || p.hasLoaded(im)) {
 			images, end = append(images, im), im.end
 		}
 	}

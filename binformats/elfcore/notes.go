@@ -31,6 +31,7 @@ type mapping struct {
 type process struct {
 	mappings                []mapping // by address
 	entry, vdso, programPtr uint64
+	pageSize                uint64
 }
 
 // mappingAt returns the zero mapping for an address that shows no file.
@@ -119,7 +120,7 @@ func (l layout) parseMappings(p *process, desc []byte) error {
 	count := int(l.wordAt(desc, 0))
 	unit := l.offsetUnit(desc, count)
 	paths := desc[(2+3*count)*l.word:]
-	p.mappings = nil
+	p.mappings, p.pageSize = nil, l.wordAt(desc, 1)
 	for i := range count {
 		path, rest, ok := bytes.Cut(paths, []byte{0})
 		if !ok {

@@ -158,6 +158,7 @@ func FuzzModules(f *testing.F) {
 		f.Add(l.build(i%2 == 0, sample[0])[:8192+600])
 	}
 	f.Add(dotnetCore(4096, true))
+	f.Add(bundleCore(map[int]string{0x40: "Lib.pdb", 0x840: "App.pdb"}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = Assemblies(bytes.NewReader(data), int64(len(data)))
 		modules, _ := read(data)
