@@ -1,8 +1,10 @@
 package httpapi
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -55,9 +57,11 @@ func TestUpstreamFilesAreKeptAndPruned(t *testing.T) {
 func TestUpstreamAnswers(t *testing.T) {
 	pdb, path := fixture("build/windows/hello.pdb"), "/"+keyOf("hello.pdb").String()
 	var answer atomic.Pointer[http.HandlerFunc]
-	var asked atomic.Int64
+	// The other spellings of a name can arrive after the look-up has ended, so requests are
+	// told apart by their paths, not by when they come.
+	var asked testenv.Output
 	opts := withUpstreams(peer(t, func(w http.ResponseWriter, r *http.Request) {
-		asked.Add(1)
+		_, _ = fmt.Fprintln(&asked, r.URL.Path)
 		if all := r.Header.Get("Authorization") + r.Header.Get("Cookie") + r.Header.Get("Via"); strings.Contains(all, "private") {
 			t.Errorf("the client's headers went upstream: %v", r.Header)
 		}
@@ -65,38 +69,43 @@ func TestUpstreamAnswers(t *testing.T) {
 	}))
 	opts.ReadTokens = []string{"private"}
 	s := start(t, opts)
-	ask := func(path string, want int, handler http.HandlerFunc) int64 {
+	ask := func(path string, want int, handler http.HandlerFunc) {
 		t.Helper()
 		answer.Store(&handler)
-		asked.Store(0)
 		s.wantStatus(s.get(path, "Authorization", "Bearer private", "Cookie", "private", "Via", "1.1 private"), want)
-		return asked.Load()
+	}
+	wantRemembered := func(path string, handler http.HandlerFunc) {
+		t.Helper()
+		ask(path, http.StatusNotFound, handler)
+		ask(path, http.StatusNotFound, handler)
+		spellings := slices.DeleteFunc(strings.Fields(asked.String()), func(other string) bool {
+			return !strings.HasSuffix(strings.ToLower(other), path) // it may be in a second tier
+		})
+		distinct := slices.Compact(slices.Sorted(slices.Values(spellings)))
+		if len(spellings) == 0 || len(distinct) < len(spellings) {
+			t.Errorf("two look-ups of %s asked the upstream for %q", path, spellings)
+		}
 	}
 	send := func(content []byte) http.HandlerFunc {
 		return func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(content) }
 	}
 
+	for _, kept := range []string{strings.ReplaceAll(path, "hello", "SECRETplan"), strings.TrimSuffix(path, "b") + "_", "/index2.txt"} {
+		ask(kept, http.StatusNotFound, send(pdb))
+	}
+	if leaked := asked.String(); leaked != "" {
+		t.Errorf("these went upstream: %s", leaked)
+	}
 	ask(path, http.StatusServiceUnavailable, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
 	ask(path, http.StatusServiceUnavailable, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Length", "999999")
 		send(pdb)(w, r)
 	})
 	for i, wrong := range [][]byte{[]byte("<html>Sign in</html>"), fixture("odd/vc6.pdb"), pdb[:5000], nil} {
-		for _, path := range []string{strings.ReplaceAll(path, "hello", strconv.Itoa(i)), "/a.odd/12345678" + strconv.Itoa(i) + "/a.odd"} {
-			if first, second := ask(path, http.StatusNotFound, send(wrong)), ask(path, http.StatusNotFound, send(wrong)); first == 0 || second > 0 {
-				t.Errorf("a wrong file was fetched %d times and then %d", first, second)
-			}
-		}
+		wantRemembered(strings.ReplaceAll(path, "hello", strconv.Itoa(i)), send(wrong))
+		wantRemembered("/a.odd/12345678"+strconv.Itoa(i)+"/a.odd", send(wrong))
 	}
-	other := strings.ReplaceAll(path, "hello", "other")
-	if first, second := ask(other, http.StatusNotFound, http.NotFound), ask(other, http.StatusNotFound, http.NotFound); first == 0 || second > 0 {
-		t.Errorf("a miss was asked %d times and then %d", first, second)
-	}
-	for _, kept := range []string{strings.ReplaceAll(path, "hello", "SECRETplan"), strings.TrimSuffix(path, "b") + "_", "/index2.txt"} {
-		if ask(kept, http.StatusNotFound, send(pdb)) > 0 {
-			t.Errorf("%s went upstream", kept)
-		}
-	}
+	wantRemembered(strings.ReplaceAll(path, "hello", "other"), http.NotFound)
 	if left := s.stored(); len(left) > 0 {
 		t.Errorf("stored: %q", left)
 	}
