@@ -177,13 +177,16 @@ func (s *Store) checkSame() error {
 
 // absent tells a missing object from a store that has been moved or unmounted.
 func (s *Store) absent() error {
+	// This is read first: in a new store, another goroutine may make .symindex and see it
+	// just after this one has found none.
+	seenBefore := s.formatted.Load()
 	if exists(s.meta) {
-		if !s.formatted.Load() {
+		if !seenBefore {
 			s.formatted.Store(true)
 		}
 		return store.ErrNotFound
 	}
-	if !s.formatted.Load() && exists(s.root) {
+	if !seenBefore && exists(s.root) {
 		return store.ErrNotFound
 	}
 	return fmt.Errorf("store %s is gone (unmounted or moved?)", s.root)
