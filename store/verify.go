@@ -44,6 +44,7 @@ type Verification struct {
 	Keys         int       `json:"keys"`
 	Bytes        int64     `json:"bytes"` // read and hashed
 	Problems     []Problem `json:"problems"`
+	Warnings     []string  `json:"warnings,omitempty"` // what is lacking, but need not be damage
 }
 
 // VerifyOptions turns repairs on, or narrows the run.
@@ -87,6 +88,7 @@ type verifier struct {
 	result       Verification
 	recorded     map[string]recorded
 	intact       map[Digest]Info
+	replaced     map[string]Digest // what each file that was replaced on purpose has now
 	images       imageSet
 	withPaths    map[uuid.UUID]Publication // those that answer by their commit
 	stored       map[string]bool           // the names of the files
@@ -97,14 +99,14 @@ type verifier struct {
 
 // Verify reads every published file and compares the store with its records.
 func (c *Catalog) Verify(ctx context.Context, opts VerifyOptions) (Verification, error) {
-	v := &verifier{Catalog: c, VerifyOptions: opts, recorded: map[string]recorded{}, intact: map[Digest]Info{}, images: imageSet{}, withPaths: map[uuid.UUID]Publication{}}
+	v := &verifier{Catalog: c, VerifyOptions: opts, recorded: map[string]recorded{}, intact: map[Digest]Info{}, replaced: map[string]Digest{}, images: imageSet{}, withPaths: map[uuid.UUID]Publication{}}
 	v.result.Problems = []Problem{}
-	steps := []func(context.Context) error{v.checkInterrupted, v.listFiles, v.readRecords, v.checkFiles, v.checkUnrecorded, v.checkLookups}
+	steps := []func(context.Context) error{v.checkInterrupted, v.listFiles, v.readRecords, v.checkFiles, v.checkPinnedOriginals, v.checkUnrecorded, v.checkLookups}
 	if opts.Quick {
 		v.Repair = false
 		steps = []func(context.Context) error{v.readRecords}
 	} else if opts.Product != nil {
-		steps = []func(context.Context) error{v.readRecords, v.checkFiles, v.checkLookups}
+		steps = []func(context.Context) error{v.readRecords, v.checkFiles, v.checkPinnedOriginals, v.checkLookups}
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -115,6 +117,7 @@ func (c *Catalog) Verify(ctx context.Context, opts VerifyOptions) (Verification,
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
 	})
 	v.result.Problems = slices.CompactFunc(v.result.Problems, func(a, b Problem) bool { return a.Kind == b.Kind && a.Name == b.Name })
+	slices.Sort(v.result.Warnings)
 	return v.result, nil
 }
 

@@ -21,6 +21,9 @@ func (v *verifier) checkFiles(ctx context.Context) error {
 		} else if err == nil && info.Name != "" {
 			v.intact[info.SHA256] = info
 			v.images.add(r[0].Entry)
+			if len(r) > 1 || r[0].SHA256 != info.SHA256 {
+				v.replaced[r[0].Key.Path()] = info.SHA256
+			}
 		}
 		return err
 	})

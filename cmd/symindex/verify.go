@@ -47,6 +47,9 @@ func verifyCommand() *cobra.Command {
 		} else if opts.Product != nil && result.Publications == 0 {
 			return fmt.Errorf("no publication has the product %q", *product)
 		}
+		for _, warning := range result.Warnings {
+			printLine(os.Stderr, "warning: %s", warning)
+		}
 		repaired := 0
 		for _, problem := range result.Problems {
 			if problem.Repaired {
