@@ -4,11 +4,13 @@ package e2e
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"maps"
 	"math/rand/v2"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -218,22 +220,59 @@ func (m *model) compare() {
 			m.t.Fatalf("%s holds %q, want %q", key, got, want)
 		}
 	}
-	live, code := 0, 0
+	live, code, lost := 0, 0, 0
 	for _, p := range m.all {
 		if !p.live {
 			continue
 		}
 		live++
 		for key, own := range p.files {
-			if m.at[key] != own && !m.noted[[2]string{key, m.at[key]}] {
+			switch {
+			case m.at[key] == own:
+			case !m.noted[[2]string{key, m.at[key]}]:
 				code = 1
+			case p.pinned:
+				copies, listed := m.trashed(key)
+				if slices.Contains(copies, own) {
+					continue
+				}
+				lost++
+				if slices.ContainsFunc(copies, func(content string) bool { return !listed[content] }) {
+					code = 1
+				}
 			}
 		}
 	}
-	verdict := m.start("verify").exits(code)
+	verify := m.start("verify")
+	verdict := verify.exits(code)
+	if strings.Contains(verify.String(), "no intact copy") != (lost > 0) {
+		m.t.Fatalf("with %d pinned originals lost: %s", lost, verify)
+	}
 	if !strings.Contains("\n"+verdict, fmt.Sprintf("\n%d publication", live)) || strings.Contains(verdict, "is sound") != (code == 0 && live > 0) {
 		m.t.Fatalf("with %d publications, verify says: %s", live, verdict)
 	}
+}
+
+// trashed returns the trash's copies of a key's file, and the contents that a live or
+// restorable publication has for that key.
+func (m *model) trashed(key string) (copies []string, listed map[string]bool) {
+	inTrash := map[string]bool{}
+	for name := range m.objects() {
+		if !strings.HasPrefix(name, ".symindex/trash/") {
+			continue
+		}
+		inTrash[path.Base(name)] = true
+		if path.Base(name) == fmt.Sprintf("%x", sha256.Sum256([]byte(key))) {
+			copies = append(copies, m.read(name))
+		}
+	}
+	listed = map[string]bool{}
+	for _, p := range m.all {
+		if p.live || inTrash[p.id+".json"] {
+			listed[p.files[key]] = true
+		}
+	}
+	return copies, listed
 }
 
 func (s store) read(name string) string {
