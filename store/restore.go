@@ -94,24 +94,18 @@ type restoration struct {
 }
 
 // findInTrash keeps only the objects that matter.
-func (r *restoration) findInTrash(ctx context.Context) error {
+func (r *restoration) findInTrash(ctx context.Context) (err error) {
 	wanted := map[string]bool{recordFile(r.id): true, flatName(entriesName(r.id)): true}
 	for _, entry := range r.record.Files {
 		for _, name := range objectsOf(entry.Key) {
 			wanted[flatName(name)] = true
 		}
 	}
-	r.trash = map[string][]string{}
-	for info, err := range r.store.List(ctx, trashPrefix) {
-		if err != nil {
-			return err
-		}
-		name := path.Base(info.Name)
-		if noted, _, _ := strings.Cut(name, "-"); wanted[name] || wanted[noted] {
-			r.trash[name] = append(r.trash[name], info.Name)
-		}
-	}
-	return nil
+	r.trash, err = r.listTrash(ctx, func(name string) bool {
+		noted, _, _ := strings.Cut(name, "-")
+		return wanted[name] || wanted[noted]
+	})
+	return err
 }
 
 func (r *restoration) readRecord(ctx context.Context) error {

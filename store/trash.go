@@ -105,6 +105,20 @@ func (c *Catalog) binnedRecords(ctx context.Context) (all []binnedRecord, err er
 	return all, nil
 }
 
+// listTrash returns the names of objects in the trash by their last segment, if that is wanted.
+func (c *Catalog) listTrash(ctx context.Context, wanted func(segment string) bool) (map[string][]string, error) {
+	found := map[string][]string{}
+	for info, err := range c.store.List(ctx, trashPrefix) {
+		if err != nil {
+			return nil, err
+		}
+		if segment := path.Base(info.Name); wanted(segment) {
+			found[segment] = append(found[segment], info.Name)
+		}
+	}
+	return found, nil
+}
+
 // copyTo copies an object if there is one.
 func (c *Catalog) copyTo(ctx context.Context, from, to string, when Condition) error {
 	return untilUnchanged(ctx, from, func() error {
@@ -232,28 +246,16 @@ func (c *Catalog) emptyBins(ctx context.Context, bins map[string][]Info, dryRun 
 // pinnedAmong returns the objects, given by their flatName, that hold the bytes of
 // a pinned publication.
 func (c *Catalog) pinnedAmong(ctx context.Context, objects map[string][]Info) (map[string]bool, error) {
-	pins, err := listAll(ctx, c.store, pinsPrefix)
+	wanted := map[string][]Digest{}
+	damaged, err := c.eachPinnedEntry(ctx, func(s statement) {
+		if flat := flatName(s.Key.Path()); objects[flat] != nil {
+			wanted[flat] = append(wanted[flat], s.SHA256)
+		}
+	})
 	if err != nil {
 		return nil, err
-	}
-	wanted := map[string][]Digest{}
-	for name := range pins {
-		id, err := uuid.Parse(name)
-		if err != nil {
-			continue
-		}
-		_, err = ReadPublication(ctx, c.store, id, func(_ Publication, entry Entry) bool {
-			if flat := flatName(entry.Key.Path()); objects[flat] != nil {
-				wanted[flat] = append(wanted[flat], entry.SHA256)
-			}
-			return true
-		})
-		if errors.Is(err, ErrDamagedRecord) {
-			wanted = nil // it may name any of them
-			break
-		} else if err != nil && !errors.Is(err, ErrNotFound) {
-			return nil, err
-		}
+	} else if damaged {
+		wanted = nil // that record may name any of them
 	}
 	pinned := map[string]bool{}
 	for flat, copies := range objects {
@@ -267,6 +269,31 @@ func (c *Catalog) pinnedAmong(ctx context.Context, objects map[string][]Info) (m
 		}
 	}
 	return pinned, nil
+}
+
+// eachPinnedEntry visits the entries of the pinned publications, and reports whether one
+// of their records is damaged.
+func (c *Catalog) eachPinnedEntry(ctx context.Context, visit func(statement)) (damaged bool, err error) {
+	pins, err := listAll(ctx, c.store, pinsPrefix)
+	if err != nil {
+		return false, err
+	}
+	for name := range pins {
+		id, err := uuid.Parse(name)
+		if err != nil {
+			continue
+		}
+		_, err = ReadPublication(ctx, c.store, id, func(_ Publication, entry Entry) bool {
+			visit(statement{entry, id})
+			return true
+		})
+		if errors.Is(err, ErrDamagedRecord) {
+			damaged = true
+		} else if err != nil && !errors.Is(err, ErrNotFound) {
+			return false, err
+		}
+	}
+	return damaged, nil
 }
 
 // spaceOf returns the bytes that deleting objects sets free. Those that several

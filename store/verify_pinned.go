@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path"
 	"slices"
+	"sync"
 
 	"github.com/google/uuid"
 )
@@ -17,25 +17,18 @@ func (v *verifier) checkPinnedOriginals(ctx context.Context) error {
 	if err != nil || len(originals) == 0 {
 		return err
 	}
-	copies := map[string][]string{} // by flatName
+	wanted := map[string]bool{}
 	for _, original := range originals {
-		copies[flatName(original.Key.Path())] = []string{}
+		wanted[flatName(original.Key.Path())] = true
 	}
-	for info, err := range v.store.List(ctx, trashPrefix) {
-		if err != nil {
-			return err
-		}
-		if flat := path.Base(info.Name); copies[flat] != nil {
-			copies[flat] = append(copies[flat], info.Name)
-		}
-	}
-	listed, err := v.listedVersions(ctx, copies)
+	copies, err := v.listTrash(ctx, func(name string) bool { return wanted[name] })
 	if err != nil {
 		return err
 	}
+	// This reads every record, so it waits until an original proves to be lacking.
+	versions := sync.OnceValues(func() (map[string][]Digest, error) { return v.listedVersions(ctx, wanted) })
 	return inParallel(ctx, slices.Values(originals), func(ctx context.Context, original statement) error {
-		flat := flatName(original.Key.Path())
-		return v.checkOriginal(ctx, original, copies[flat], listed[flat])
+		return v.checkOriginal(ctx, original, copies[flatName(original.Key.Path())], versions)
 	})
 }
 
@@ -44,30 +37,18 @@ func (v *verifier) replacedOriginals(ctx context.Context) (originals []statement
 	if len(v.replaced) == 0 {
 		return nil, nil
 	}
-	pins, err := listAll(ctx, v.store, pinsPrefix)
-	if err != nil {
-		return nil, err
-	}
-	for _, id := range v.publications {
-		if _, pinned := pins[id.String()]; !pinned {
-			continue
+	// readRecords has reported any damaged record.
+	_, err = v.eachPinnedEntry(ctx, func(s statement) {
+		if now, ok := v.replaced[s.Key.Path()]; ok && now != s.SHA256 && slices.Contains(v.publications, s.by) {
+			originals = append(originals, s)
 		}
-		_, err := ReadPublication(ctx, v.store, id, func(_ Publication, entry Entry) bool {
-			if now, ok := v.replaced[entry.Key.Path()]; ok && now != entry.SHA256 {
-				originals = append(originals, statement{entry, id})
-			}
-			return true
-		})
-		if err != nil && !errors.Is(err, ErrNotFound) && !errors.Is(err, ErrDamagedRecord) {
-			return nil, err
-		}
-	}
-	return originals, nil
+	})
+	return originals, err
 }
 
 // listedVersions returns the digests that any publication, even a removed one, has for
 // the files with these flat names. A copy with one of them is another version, not damage.
-func (v *verifier) listedVersions(ctx context.Context, wanted map[string][]string) (map[string][]Digest, error) {
+func (v *verifier) listedVersions(ctx context.Context, wanted map[string]bool) (map[string][]Digest, error) {
 	live, err := v.recordVersions(ctx)
 	if err != nil {
 		return nil, err
@@ -86,7 +67,7 @@ func (v *verifier) listedVersions(ctx context.Context, wanted map[string][]strin
 	listed := map[string][]Digest{}
 	for name, id := range records {
 		_, _, err := readRecordAt(ctx, v.store, name, id, func(_ Publication, entry Entry) bool {
-			if flat := flatName(entry.Key.Path()); wanted[flat] != nil && !slices.Contains(listed[flat], entry.SHA256) {
+			if flat := flatName(entry.Key.Path()); wanted[flat] && !slices.Contains(listed[flat], entry.SHA256) {
 				listed[flat] = append(listed[flat], entry.SHA256)
 			}
 			return true
@@ -100,8 +81,9 @@ func (v *verifier) listedVersions(ctx context.Context, wanted map[string][]strin
 
 // checkOriginal looks for an original among the trash's copies of its file. Having none
 // is only a warning, since it may have expired before the pin was set.
-func (v *verifier) checkOriginal(ctx context.Context, original statement, copies []string, listed []Digest) error {
+func (v *verifier) checkOriginal(ctx context.Context, original statement, copies []string, versions func() (map[string][]Digest, error)) error {
 	var altered []string
+	others := map[string]Digest{}
 	unreadable := map[string]error{}
 	for _, name := range copies {
 		info, err := Measure(ctx, v.store, name)
@@ -110,11 +92,22 @@ func (v *verifier) checkOriginal(ctx context.Context, original statement, copies
 		v.mu.Unlock()
 		switch {
 		case errors.Is(err, ErrNotFound): // a prune has freed it
-		case err != nil && !errors.Is(err, ErrDamaged):
+		case errors.Is(err, ErrDamaged):
+			altered = append(altered, name)
+		case err != nil:
 			unreadable[name] = err
-		case err == nil && info.SHA256 == original.SHA256:
+		case info.SHA256 == original.SHA256:
 			return nil
-		case err != nil || !slices.Contains(listed, info.SHA256):
+		default:
+			others[name] = info.SHA256
+		}
+	}
+	for name, digest := range others {
+		listed, err := versions()
+		if err != nil {
+			return err
+		}
+		if !slices.Contains(listed[flatName(original.Key.Path())], digest) {
 			altered = append(altered, name)
 		}
 	}
