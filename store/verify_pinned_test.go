@@ -48,6 +48,10 @@ func TestVerifyReadsAPinnedOriginalInTheTrash(t *testing.T) {
 	if got := f.problems(store.VerifyOptions{Product: new("other")}); got != nil {
 		t.Errorf("another product: %q", got)
 	}
+	f.replace("3")
+	if got := f.problems(store.VerifyOptions{Product: new("other")}); got != nil {
+		t.Errorf("another product, whose own file has been replaced too: %q", got)
+	}
 	check(t, f.SetPinned(t.Context(), id, false))
 	f.wantSound()
 }
